@@ -1,0 +1,1 @@
+"""Formulas: from the user's text to a typed tree, and from the tree to values."""

@@ -1,0 +1,1 @@
+"""The job service: API, store, dispatcher, web page and command line."""
