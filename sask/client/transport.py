@@ -1,0 +1,142 @@
+"""Requests to the service, repeated across its restarts, with its refusals turned into exceptions."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import httpx
+import orjson
+
+from sask.errors import Fault, SpecError
+
+T = TypeVar("T")
+
+CONNECT_SECONDS = 5.0
+# Summarising a large job may take minutes before the first byte.
+READ_SECONDS = 600.0
+FIRST_PAUSE = 0.05
+LONGEST_PAUSE = 2.0
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_UNAVAILABLE = (502, 503, 504)
+
+
+class ServiceError(Exception):
+    """The service refused a request or could not be reached. `status` is the HTTP status, if there was one."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Interrupted(ServiceError):
+    """A failure that may pass."""
+
+
+class Patience:
+    """Paces the attempts at one operation, and gives up once an outage has lasted too long."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self.renew()
+
+    def renew(self) -> None:
+        self._deadline = math.inf
+        self._pause = FIRST_PAUSE
+
+    def endure(self, failure: Interrupted) -> None:
+        now = time.monotonic()
+        self._deadline = min(self._deadline, now + self._seconds)
+        if now >= self._deadline:
+            raise ServiceError(f"{failure} Gave up after {self._seconds:g} s.", failure.status) from failure
+        time.sleep(min(self._pause, self._deadline - now))
+        self._pause = min(2 * self._pause, LONGEST_PAUSE)
+
+
+class Transport:
+    def __init__(self, url: str, token: str | None, retry_seconds: float) -> None:
+        base = _base_url(url)
+        if token and not (token.isascii() and token.isprintable()):
+            raise ServiceError("The token holds characters that cannot be sent in a header. Use printable ASCII.")
+        self.url = str(base).rstrip("/")
+        self.retry_seconds = retry_seconds
+        self._reached = False
+        self._http = httpx.Client(
+            base_url=base,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=httpx.Timeout(READ_SECONDS, connect=CONNECT_SECONDS),
+            limits=httpx.Limits(max_connections=None),
+            # A proxy named in the environment cannot reach this machine's loopback.
+            trust_env=base.host not in _LOOPBACK,
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def json(self, method: str, path: str, **request: Any) -> Any:
+        """The reply's JSON. The request must be safe to repeat."""
+        return self.fetch(method, path, lambda response: self._decode(response.read()), **request)
+
+    def fetch(self, method: str, path: str, read: Callable[[httpx.Response], T], **request: Any) -> T:
+        """What `read` makes of the reply, starting again if the reply breaks off."""
+        patience = Patience(self.retry_seconds)
+        while True:
+            try:
+                with self.attempt(method, path, **request) as response:
+                    return read(response)
+            except Interrupted as failure:
+                patience.endure(failure)
+
+    @contextmanager
+    def attempt(
+        self, method: str, path: str, params: dict[str, Any] | None = None, **request: Any
+    ) -> Iterator[httpx.Response]:
+        """One try, with the body left unread."""
+        given = {name: value for name, value in (params or {}).items() if value is not None}
+        try:
+            with self._http.stream(method, path, params=given, **request) as response:
+                if not response.is_success:
+                    raise self._refusal(response)
+                self._reached = True
+                yield response
+        except httpx.TransportError as error:
+            reason = str(error).rstrip(".") or type(error).__name__
+            if self._reached:
+                raise Interrupted(f"Lost the service at {self.url}: {reason}.") from error
+            raise ServiceError(
+                f"No sask service answers at {self.url}: {reason}. Check the address, or start one with `sask serve`."
+            ) from None
+
+    def _decode(self, body: bytes) -> Any:
+        try:
+            return orjson.loads(body)
+        except orjson.JSONDecodeError:
+            raise ServiceError(f"{self.url} did not answer in JSON. Check that it is a sask service.") from None
+
+    def _refusal(self, response: httpx.Response) -> Exception:
+        status = response.status_code
+        body = response.read()
+        if not response.headers.get("content-type", "").startswith("application/problem+json"):
+            answer = f"{self.url} answered {status} {response.reason_phrase}."
+            if self._reached and status in _UNAVAILABLE:  # from a proxy in front of a restarting service
+                return Interrupted(answer, status)
+            return ServiceError(f"{answer} Check that it is the address of a running sask service.", status)
+        self._reached = True
+        problem = self._decode(body)
+        if problem.get("faults"):
+            return SpecError(Fault(fault["field"], fault["message"], fault["line"]) for fault in problem["faults"])
+        passing = status in _UNAVAILABLE or (status == 429 and response.request.method == "GET")
+        return (Interrupted if passing else ServiceError)(str(problem.get("detail")), status)
+
+
+def _base_url(url: str) -> httpx.URL:
+    try:
+        base = httpx.URL(url if "://" in url else f"http://{url}")
+    except httpx.InvalidURL:
+        base = httpx.URL()
+    if base.scheme not in ("http", "https") or not base.host:
+        raise ServiceError("The service's address is not an HTTP URL. Write it like http://127.0.0.1:8000.")
+    if base.userinfo or base.query:
+        raise ServiceError("The service's address may hold no password or query. Give the token in SASK_TOKEN.")
+    return base
