@@ -1,0 +1,94 @@
+"""Interpolation in one dimension on nested sets of Chebyshev extrema, from which the grids are built."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sask.formula.evaluate import Array
+
+
+def polynomials(x: Array, count: int) -> Array:
+    """T_0(x) to T_(count - 1)(x), along a new first axis."""
+    return np.moveaxis(np.polynomial.chebyshev.chebvander(x, count - 1), -1, 0)
+
+
+def polynomial_slopes(x: Array, count: int) -> Array:
+    """The derivatives of `polynomials`: T_n' = n U_(n-1), where U_n = x U_(n-1) + T_n."""
+    first_kind = polynomials(x, count)
+    slopes = np.zeros_like(first_kind)
+    second_kind = np.zeros_like(x)
+    for degree in range(1, count):
+        second_kind = x * second_kind + first_kind[degree - 1]
+        slopes[degree] = degree * second_kind
+    return slopes
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Level l interpolates at the first `sizes[l]` nodes, by the Chebyshev polynomials of the first as many degrees."""
+
+    sizes: tuple[int, ...]  # 1, then odd numbers whose sets of extrema each contain the one before
+
+    def added(self, level: int) -> range:
+        """The nodes, and equally the degrees, that this level adds to the one below."""
+        return range(self.sizes[level - 1] if level else 0, self.sizes[level])
+
+    @cached_property
+    def nodes(self) -> Array:
+        half = self.sizes[-1] // 2
+        # Sines of angles from the centre are exactly odd and exactly zero, as cosines from the end are not.
+        return np.sign(self._places) * np.sin(np.pi / 2 * (np.abs(self._places) / max(half, 1)))
+
+    @cached_property
+    def _places(self) -> NDArray[np.int64]:
+        """Each node's signed position in the finest set, counted from the centre."""
+        half = self.sizes[-1] // 2
+        places = dict.fromkeys([0])
+        for size in self.sizes[1:]:
+            places.update(dict.fromkeys(range(-half, half + 1, half // (size // 2))))
+        return np.array(list(places))
+
+    def coefficients(self, values: Array, level: int) -> Array:
+        """Values at a level's nodes to Chebyshev coefficients, along the first axis."""
+        from scipy.fft import dct
+
+        size = self.sizes[level]
+        if size == 1:
+            return values[:1]
+        coefficients = dct(values[np.argsort(-self._places[:size])], type=1, axis=0, overwrite_x=True) / (size - 1)
+        coefficients[[0, -1]] /= 2
+        return coefficients
+
+    def correction(self, values: Array, level: int) -> Array:
+        """The coefficients of a level's interpolant less those of the level below."""
+        correction = self.coefficients(values, level)
+        correction[: self.sizes[level - 1]] -= self.coefficients(values, level - 1)
+        return correction
+
+    def hierarchy(self) -> Array:
+        """The hierarchical basis at the nodes, `[node, function]`, which is unit lower triangular.
+
+        Each function is the Lagrange polynomial of one node, on the level that adds that node.
+        """
+        matrix = np.eye(self.sizes[-1])
+        for level, size in enumerate(self.sizes):
+            terms = self._weights(size) / (self.nodes[size:, None] - self.nodes[:size])
+            matrix[size:, self.added(level)] = (terms / terms.sum(axis=1, keepdims=True))[:, self.added(level)]
+        return matrix
+
+    def differentiation(self, level: int) -> Array:
+        """Values at a level's nodes to the slopes of their interpolant there."""
+        size = self.sizes[level]
+        nodes, weights = self.nodes[:size], self._weights(size)
+        matrix = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(size))
+        np.fill_diagonal(matrix, 0)
+        return matrix - np.diag(matrix.sum(axis=1))
+
+    def _weights(self, size: int) -> Array:
+        """The barycentric weights of the first `size` nodes: alternating signs, halved at the two ends."""
+        rank = np.argsort(np.argsort(self._places[:size]))
+        return (-1.0) ** rank * np.where((rank == 0) | (rank == size - 1), 0.5, 1.0)

@@ -1,0 +1,105 @@
+"""The paper's eigen-decomposition of the Koopman generator on one box."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sask.formula.evaluate import Array
+from sask.grids import Grid
+
+Complex = NDArray[np.complex128]
+
+TOLERANCE = 5e-8  # of the state's size; half of what is promised, as only some times are checked
+_ROUNDING = 1e-13  # of the radius: what a state at rest at zero may be off by
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """Λ, Φ and C. Where they could not be computed they hold NaN, and nothing is trustworthy."""
+
+    eigenvalues: Complex  # [N]
+    eigenfunctions: Complex  # [point, N]: Φ, with columns of length 1
+    modes: Complex  # [N, d]: C
+    generator: Array  # [point, point]: K = U M⁻¹
+    offsets: Array  # [point, d]: the grid's points less the centre
+    centre: Array  # [d]
+
+    @property
+    def points(self) -> Array:
+        """Ξ, `[point, d]`."""
+        return self.centre + self.offsets
+
+    @cached_property
+    def condition(self) -> float:
+        """The condition number of Φ. A huge one is harmless if the state has no part in the dependent columns."""
+        return float(np.linalg.cond(self.eigenfunctions)) if np.isfinite(self.eigenfunctions).all() else np.inf
+
+    def state(self, elapsed: ArrayLike) -> Array:
+        """x = Σ_j C_j φ_j(centre) exp(λ_j elapsed): `[d]`, or `[time, d]` for several times."""
+        with np.errstate(all="ignore"):
+            growth = np.exp(np.multiply.outer(np.asarray(elapsed), self.eigenvalues))
+            return ((growth * self.eigenfunctions[0]) @ self.modes).real
+
+    def residual(self, elapsed: float) -> float:
+        """How far `state` strays from e₁ᵀ exp(tK) Ξ, which it should equal, at times from 0 to `elapsed`.
+
+        It is relative to the size of the state. Φ C = Ξ alone is too weak a test: with nearly parallel
+        eigenvectors it can hold while the terms that a defective K needs, such as t exp(λt), are missing.
+        """
+        with np.errstate(all="ignore"):
+            if not (np.isfinite(self.modes).all() and np.isfinite(elapsed * np.abs(self.generator).sum())):
+                return np.inf
+            times, rows = map(np.array, zip(*self._first_rows(elapsed), strict=True))
+            expected = self.centre + rows @ self.offsets
+            # A component is measured by its own size or its radius, but never by more than the largest component.
+            size, radius = np.abs(expected).max(axis=0), np.abs(self.offsets).max(axis=0)
+            scale = np.maximum(size, np.minimum(radius, size.max())) + radius * (_ROUNDING / TOLERANCE)
+            worst = float((np.abs(self.state(times) - expected) / scale).max())
+        return worst if np.isfinite(worst) else np.inf
+
+    def trustworthy(self, elapsed: float) -> bool:
+        """Whether `state` is the paper's solution to 1e-7 of its size, at all times from 0 to `elapsed`."""
+        return self.residual(elapsed) <= TOLERANCE
+
+    def _first_rows(self, elapsed: float) -> Iterator[tuple[float, Array]]:
+        """(t, e₁ᵀ exp(tK)) at the times that scaling and squaring passes, and between them: every time scale of K."""
+        from scipy.linalg import expm
+
+        halvings = max(2, int(np.frexp(elapsed * np.abs(self.generator).sum(axis=1).max())[1]))
+        t = float(np.ldexp(elapsed, -halvings))
+        propagator = expm(t * self.generator)
+        yield 0.0, np.eye(1, len(propagator))[0]
+        for _ in range(halvings - 1):
+            row = propagator[0]
+            for multiple in (2, 3):
+                row = row @ propagator
+                yield multiple * t, row
+            propagator, t = propagator @ propagator, 2 * t
+        yield elapsed, propagator[0] @ propagator
+
+
+def decompose(grid: Grid, centre: ArrayLike, radius: ArrayLike, slopes: Array) -> Decomposition:
+    """Solve U W = M W Λ, Φ = M W and Φ C = Ξ, given f at the points `centre + radius * grid.points` as `slopes`."""
+    import scipy.linalg
+
+    centre = np.array(centre, dtype=np.float64)
+    eigenvalues = np.full(grid.size, np.nan, dtype=np.complex128)
+    eigenfunctions = np.full((grid.size, grid.size), np.nan, dtype=np.complex128)
+    modes = np.full((grid.size, grid.dimension), np.nan, dtype=np.complex128)
+    with np.errstate(all="ignore"):
+        offsets = np.asarray(radius) * grid.points
+        basis, derivative = grid.matrix(), grid.derivative_along(slopes / np.asarray(radius))
+        generator = np.linalg.solve(basis.T, derivative.T).T
+        if np.isfinite(generator).all():
+            with suppress(np.linalg.LinAlgError):
+                eigenvalues[:], weights = scipy.linalg.eig(derivative, basis)
+                eigenfunctions[:] = basis @ weights
+                eigenfunctions /= np.linalg.norm(eigenfunctions, axis=0)
+                modes[:] = np.linalg.solve(eigenfunctions, centre + offsets)
+    return Decomposition(eigenvalues, eigenfunctions, modes, generator, offsets, centre)
