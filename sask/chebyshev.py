@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from sask.formula.evaluate import Array
 
+_MATRIX_SIZE = 65  # nodes up to which a matrix product beats the cosine transform
+
 
 def polynomials(x: Array, count: int) -> Array:
     """T_0(x) to T_(count - 1)(x), along a new first axis."""
@@ -52,22 +54,23 @@ class Rule:
             places.update(dict.fromkeys(range(-half, half + 1, half // (size // 2))))
         return np.array(list(places))
 
-    def coefficients(self, values: Array, level: int) -> Array:
-        """Values at a level's nodes to Chebyshev coefficients, along the first axis."""
+    def correction(self, values: Array, level: int) -> Array:
+        """The Chebyshev coefficients of the interpolant of `values [line, node, column]`, less the level below's."""
+        size = self.sizes[level]
+        if size <= _MATRIX_SIZE < values.size // size:
+            return self.correction(np.eye(size)[None], level)[0] @ values
+        correction = self._coefficients(values, size)
+        correction[:, : self.sizes[level - 1]] -= self._coefficients(values, self.sizes[level - 1])
+        return correction
+
+    def _coefficients(self, values: Array, size: int) -> Array:
         from scipy.fft import dct
 
-        size = self.sizes[level]
         if size == 1:
-            return values[:1]
-        coefficients = dct(values[np.argsort(-self._places[:size])], type=1, axis=0, overwrite_x=True) / (size - 1)
-        coefficients[[0, -1]] /= 2
+            return values[:, :1]
+        coefficients = dct(values[:, np.argsort(-self._places[:size])], type=1, axis=1) / (size - 1)
+        coefficients[:, [0, -1]] /= 2
         return coefficients
-
-    def correction(self, values: Array, level: int) -> Array:
-        """The coefficients of a level's interpolant less those of the level below."""
-        correction = self.coefficients(values, level)
-        correction[: self.sizes[level - 1]] -= self.coefficients(values, level - 1)
-        return correction
 
     def hierarchy(self) -> Array:
         """The hierarchical basis at the nodes, `[node, function]`, which is unit lower triangular.

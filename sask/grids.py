@@ -155,13 +155,19 @@ class Grid:
 
     def fit(self, values: Array) -> Array:
         """M⁻¹ values: the coefficients `[N, ...]` of the interpolant through `values [N, ...]`."""
+        from scipy.sparse import csc_array
+
         columns = np.asarray(values, dtype=np.float64).reshape(self.size, -1)
         coefficients = np.zeros(columns.shape)
         for levels, subgrids in self._subgrids.items():
             block = columns[subgrids]
             for axis, level in enumerate(levels, start=1):
-                block = self._rule.correction(block.swapaxes(0, axis), level).swapaxes(0, axis)
-            np.add.at(coefficients, subgrids, block)
+                lines = block.reshape(prod(subgrids.shape[:axis]), subgrids.shape[axis], -1)
+                block = self._rule.correction(lines, level)
+            # Several choices of axes share the points below them, so this is a sum, not an assignment.
+            receivers, places = np.unique(subgrids.ravel(), return_inverse=True)
+            scatter = csc_array((np.ones(len(places)), places, np.arange(len(places) + 1)))
+            coefficients[receivers] += scatter @ block.reshape(len(places), columns.shape[1])
         return coefficients.reshape(np.shape(values))
 
     def differentiation(self) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], Array]:

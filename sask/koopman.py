@@ -17,6 +17,7 @@ Complex = NDArray[np.complex128]
 
 TOLERANCE = 5e-8  # of the state's size; half of what is promised, as only some times are checked
 _ROUNDING = 1e-13  # of the radius: what a state at rest at zero may be off by
+_NOISE = 16 * np.finfo(np.float64).eps
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +27,15 @@ class Decomposition:
     eigenvalues: Complex  # [N]
     eigenfunctions: Complex  # [point, N]: Φ, with columns of length 1
     modes: Complex  # [N, d]: C
-    generator: Array  # [point, point]: K = U M⁻¹
-    offsets: Array  # [point, d]: the grid's points less the centre
+    grid: Grid
     centre: Array  # [d]
+    radius: Array  # [d]
+    generator: Array  # [N, N]: M⁻¹ U, which is K acting on coefficients
 
     @property
     def points(self) -> Array:
         """Ξ, `[point, d]`."""
-        return self.centre + self.offsets
+        return self.centre + self.radius * self.grid.points
 
     @cached_property
     def condition(self) -> float:
@@ -56,10 +58,11 @@ class Decomposition:
             if not (np.isfinite(self.modes).all() and np.isfinite(elapsed * np.abs(self.generator).sum())):
                 return np.inf
             times, rows = map(np.array, zip(*self._first_rows(elapsed), strict=True))
-            expected = self.centre + rows @ self.offsets
+            coordinates = (self.grid.degrees.sum(axis=1, keepdims=True) == 1) * self.grid.degrees  # x_i is T_1(x_i)
+            expected = self.centre + self.radius * (rows @ coordinates)
             # A component is measured by its own size or its radius, but never by more than the largest component.
-            size, radius = np.abs(expected).max(axis=0), np.abs(self.offsets).max(axis=0)
-            scale = np.maximum(size, np.minimum(radius, size.max())) + radius * (_ROUNDING / TOLERANCE)
+            size = np.abs(expected).max(axis=0)
+            scale = np.maximum(size, np.minimum(self.radius, size.max())) + self.radius * (_ROUNDING / TOLERANCE)
             worst = float((np.abs(self.state(times) - expected) / scale).max())
         return worst if np.isfinite(worst) else np.inf
 
@@ -68,20 +71,19 @@ class Decomposition:
         return self.residual(elapsed) <= TOLERANCE
 
     def _first_rows(self, elapsed: float) -> Iterator[tuple[float, Array]]:
-        """(t, e₁ᵀ exp(tK)) at the times that scaling and squaring passes, and between them: every time scale of K."""
+        """(t, e₁ᵀ exp(tK) M) at the times that scaling and squaring passes, and between: on every time scale of K."""
         from scipy.linalg import expm
 
-        halvings = max(2, int(np.frexp(elapsed * np.abs(self.generator).sum(axis=1).max())[1]))
+        halvings = max(1, int(np.frexp(elapsed * np.linalg.norm(self.generator, 1))[1]))
         t = float(np.ldexp(elapsed, -halvings))
-        propagator = expm(t * self.generator)
-        yield 0.0, np.eye(1, len(propagator))[0]
+        propagator, first = expm(t * self.generator), self.grid.basis(self.grid.points[:1])[0]
+        yield 0.0, first
         for _ in range(halvings - 1):
-            row = propagator[0]
-            for multiple in (2, 3):
-                row = row @ propagator
-                yield multiple * t, row
+            twice = first @ propagator @ propagator
+            yield 2 * t, twice
+            yield 3 * t, twice @ propagator
             propagator, t = propagator @ propagator, 2 * t
-        yield elapsed, propagator[0] @ propagator
+        yield elapsed, first @ propagator @ propagator
 
 
 def decompose(grid: Grid, centre: ArrayLike, radius: ArrayLike, slopes: Array) -> Decomposition:
@@ -89,17 +91,20 @@ def decompose(grid: Grid, centre: ArrayLike, radius: ArrayLike, slopes: Array) -
     import scipy.linalg
 
     centre = np.array(centre, dtype=np.float64)
+    radius = np.full(grid.dimension, radius, dtype=np.float64)
     eigenvalues = np.full(grid.size, np.nan, dtype=np.complex128)
     eigenfunctions = np.full((grid.size, grid.size), np.nan, dtype=np.complex128)
     modes = np.full((grid.size, grid.dimension), np.nan, dtype=np.complex128)
     with np.errstate(all="ignore"):
-        offsets = np.asarray(radius) * grid.points
-        basis, derivative = grid.matrix(), grid.derivative_along(slopes / np.asarray(radius))
-        generator = np.linalg.solve(basis.T, derivative.T).T
-        if np.isfinite(generator).all():
-            with suppress(np.linalg.LinAlgError):
-                eigenvalues[:], weights = scipy.linalg.eig(derivative, basis)
-                eigenfunctions[:] = basis @ weights
-                eigenfunctions /= np.linalg.norm(eigenfunctions, axis=0)
-                modes[:] = np.linalg.solve(eigenfunctions, centre + offsets)
-    return Decomposition(eigenvalues, eigenfunctions, modes, generator, offsets, centre)
+        basis, derivative = grid.matrix(), grid.derivative_along(slopes / radius)
+        generator = grid.fit(derivative)
+        # Rounding would make a linear system slightly nonlinear, and its exponential drift over a long time.
+        generator[np.abs(generator) < _NOISE * np.abs(derivative).max(axis=0)] = 0
+    # SciPy raises ValueError, or its subclass LinAlgError, on non-finite input and where QZ does not converge.
+    with np.errstate(all="ignore"), suppress(ValueError):
+        eigenvalues[:], weights = scipy.linalg.eig(derivative, basis)
+        eigenfunctions[:] = basis @ weights
+        eigenfunctions /= np.linalg.norm(eigenfunctions, axis=0)
+        # Where Φ is singular to rounding, elimination gives huge modes that cancel; this gives the smallest.
+        modes[:] = scipy.linalg.lstsq(eigenfunctions, centre + radius * grid.points, _NOISE, lapack_driver="gelsy")[0]
+    return Decomposition(eigenvalues, eigenfunctions, modes, grid, centre, radius, generator)
