@@ -1,1 +1,1 @@
-"""Alembic revisions of the job store."""
+"""Alembic revisions of the service's database. A released revision never changes."""

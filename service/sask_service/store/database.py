@@ -1,0 +1,217 @@
+"""Connections and transactions: everything that differs between SQLite and Postgres."""
+
+import fcntl
+import os
+import sqlite3
+import stat
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import exc
+
+from sask_service.settings import Settings, StartupError
+from sask_service.store.errors import StoreUnavailable
+
+SQLITE_FILE = "sask.db"
+BUSY_SECONDS = 5.0  # how long a request waits for a lock or a connection before it is told to come back
+_POOL_SIZE = 8
+_URL_FORMS = "postgresql://USER:PASSWORD@HOST/NAME or sqlite:///PATH"
+
+
+def database_url(settings: Settings) -> sa.URL:
+    if settings.database is None:
+        return sa.URL.create("sqlite", database=str(settings.data / SQLITE_FILE))
+    try:
+        url = sa.make_url(settings.database)
+    except (exc.ArgumentError, ValueError):
+        # The parser's message could repeat the password.
+        raise StartupError(f"The database URL is malformed. Write it as {_URL_FORMS}.") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        if "@" in (url.host or ""):
+            raise StartupError("The database URL has more than one @. Write an @ in the password as %40.")
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
+        return sa.URL.create("sqlite", database=os.path.abspath(url.database or ""))
+    raise StartupError(f"The database must be Postgres or a SQLite file. Write its URL as {_URL_FORMS}.")
+
+
+class Database:
+    """A SQLite file belongs to one process at a time; a Postgres database can be shared."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.url = database_url(settings)
+        self.shared = self.url.get_backend_name() == "postgresql"
+        self._lock_file = None if self.shared else _take_file(Path(self.url.database or ""), settings.data)
+        self.engine = _postgres_engine(self.url) if self.shared else _sqlite_engine(self.url)
+        # SQLite's own wait for the write lock sleeps in steps of many milliseconds. This one wakes at once.
+        self._writer = threading.Lock()
+
+    def __str__(self) -> str:
+        """Without the password, which may also be in the query."""
+        if not self.shared:
+            return str(self.url.database)
+        return self.url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+
+    def close(self) -> None:
+        self.engine.dispose()
+        if self._lock_file is not None:
+            os.close(self._lock_file)
+            self._lock_file = None
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        """A connection outside any transaction: each statement sees all that was committed before it."""
+        with self._outages(), self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        """One transaction, committed unless the block raises."""
+        with self._turn_to_write(), self.read() as connection:
+            driver: Any = connection.connection.driver_connection
+            driver.execute("BEGIN" if self.shared else "BEGIN IMMEDIATE")
+            yield connection
+            connection.commit()
+
+    def release_space(self) -> None:
+        """Hand the pages of deleted rows back to the file system."""
+        if self.shared:
+            with self.read() as connection:
+                connection.exec_driver_sql("VACUUM (SKIP_LOCKED) chunk, block, history")
+            return
+        free_pages = None
+        while True:
+            with self._turn_to_write(), self.read() as connection:
+                driver: Any = connection.connection.driver_connection
+                before, (free_pages,) = free_pages, driver.execute("PRAGMA freelist_count").fetchone()
+                if free_pages in (0, before):
+                    driver.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+                    return
+                # A few at a time, to let other writers in. Only a script runs this pragma to its end.
+                driver.executescript("PRAGMA incremental_vacuum(1024)")
+
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        if self.shared:
+            yield
+            return
+        if not self._writer.acquire(timeout=BUSY_SECONDS):
+            raise StoreUnavailable(_LOCKED)
+        try:
+            yield
+        finally:
+            self._writer.release()
+
+    @contextmanager
+    def _outages(self) -> Iterator[None]:
+        dbapi = self.engine.dialect.loaded_dbapi
+        try:
+            yield
+        except exc.TimeoutError as error:
+            raise StoreUnavailable("Every database connection is busy. Try again shortly.") from error
+        except (exc.DBAPIError, dbapi.Error) as error:
+            cause = error.orig if isinstance(error, exc.DBAPIError) else error
+            read_only = getattr(cause, "sqlstate", None) == "25006"
+            if read_only or isinstance(cause, dbapi.OperationalError | dbapi.InterfaceError):
+                raise StoreUnavailable(_explain(cause)) from cause
+            raise
+
+
+_LOCKED = "The database is locked by another connection. Work goes on when that ends its transaction."
+
+
+def _explain(error: BaseException | None) -> str:
+    code = getattr(error, "sqlite_errorname", None) or getattr(error, "sqlstate", None) or ""
+    detail = str(error).partition("\n")[0].rstrip(".")
+    if code in ("SQLITE_FULL", "53100"):
+        return "The database's disk is full. Free some space or delete jobs; work then goes on by itself."
+    if code.startswith("SQLITE_IOERR"):
+        return f"The database cannot be written ({detail}); its disk may be full. Work goes on once it can."
+    if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")) or code == "55P03":
+        return _LOCKED
+    return f"The database is unavailable ({detail}). Work goes on when it is back."
+
+
+def _take_file(path: Path, data: Path) -> int:
+    """Make the file private and lock out other services. The lock ends with this process, however that ends."""
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if path.parent == data and _is_ours_alone(data):
+            data.chmod(0o700)
+        if not path.exists():
+            path.touch(mode=0o600)
+        descriptor = os.open(f"{path.resolve()}.lock", os.O_RDWR | os.O_CREAT, 0o600)
+    except OSError as error:
+        raise StartupError(f"Cannot keep data in {path.parent}: {error.strerror}. Choose another --data.") from error
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise StartupError(
+            f"{path} is already in use by another sask service. Stop that one, choose another --data folder, "
+            "or use Postgres to run several replicas."
+        ) from None
+    return descriptor
+
+
+def _is_ours_alone(folder: Path) -> bool:
+    """A folder such as /tmp must not be closed to everyone else; the files in it are private anyway."""
+    status = folder.stat()
+    return status.st_uid == os.getuid() and not status.st_mode & stat.S_ISVTX
+
+
+def _engine(url: sa.URL, **options: Any) -> sa.Engine:
+    # `write` begins transactions itself, which spares each read a BEGIN and a ROLLBACK.
+    return sa.create_engine(
+        url,
+        isolation_level="AUTOCOMMIT",
+        pool_size=_POOL_SIZE,
+        max_overflow=_POOL_SIZE,
+        pool_timeout=BUSY_SECONDS,
+        pool_use_lifo=True,
+        hide_parameters=True,
+        **options,
+    )
+
+
+def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    engine = _engine(url, connect_args={"timeout": BUSY_SECONDS})
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _record: object) -> None:
+        if connection.execute("PRAGMA page_count").fetchone() == (0,):
+            connection.executescript("PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL")
+        connection.executescript(
+            """
+            PRAGMA journal_mode = WAL;
+            PRAGMA synchronous = NORMAL;
+            PRAGMA journal_size_limit = 67108864;
+            PRAGMA foreign_keys = ON;
+            PRAGMA secure_delete = OFF;
+            """
+        )
+
+    return engine
+
+
+def _postgres_engine(url: sa.URL) -> sa.Engine:
+    defaults = {
+        "connect_timeout": "5",
+        "keepalives_idle": "10",
+        "keepalives_interval": "5",
+        "tcp_user_timeout": "30000",
+    }
+    engine = _engine(url.update_query_dict({**defaults, **url.query}), pool_pre_ping=True)
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: object) -> None:
+        # The second keeps a replica that freezes in a transaction from holding its job's row for ever.
+        connection.execute(
+            f"SET lock_timeout = '{BUSY_SECONDS:g}s'; SET idle_in_transaction_session_timeout = '30s'", prepare=False
+        )
+
+    return engine

@@ -1,0 +1,197 @@
+"""What a dispatcher does to the store: hold a lease, claim jobs, and commit their slices exactly once.
+
+Two fences guard each commit. The job's `epoch` must be the one at which the dispatcher claimed it; cancel, resume,
+delete and a claim by another dispatcher all raise it. And the slice must be the next one of its chunk.
+"""
+
+import time
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+from typing import Self
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql
+from sqlalchemy.exc import IntegrityError
+
+from sask_service.store.errors import Fenced
+from sask_service.store.jobs import IS_ACTIVE, JobStore
+from sask_service.store.records import Job
+from sask_service.store.tables import blocks, chunks, histories, jobs, leases, specs
+from sask_worker.packing import PackedSlice
+
+LEASE_SECONDS = 5.0
+_UNFINISHED_PROGRESS = 0.9999  # rounding must not show a running job as complete
+_NOW = sa.cast(sa.extract("epoch", sa.func.clock_timestamp()), sa.Double)
+
+_HELD = sa.and_(jobs.c.number == sa.bindparam("held_number"), jobs.c.epoch == sa.bindparam("held_epoch"), IS_ACTIVE)
+_RUN = (
+    jobs.update()
+    .where(_HELD)
+    .values(revision=jobs.c.revision + 1, started_at=sa.func.coalesce(jobs.c.started_at, sa.bindparam("began")))
+    .returning(jobs)
+)
+_SUCCEEDED = jobs.c.succeeded + sa.bindparam("more_succeeded")
+_FAILED = jobs.c.failed + sa.bindparam("more_failed")
+_PROGRESS = jobs.c.progress + sa.bindparam("more_progress")
+_ADVANCE = _RUN.values(
+    succeeded=_SUCCEEDED,
+    failed=_FAILED,
+    message=sa.func.coalesce(jobs.c.message, sa.bindparam("remark")),
+)
+_CONTINUE = _ADVANCE.values(
+    status="running", progress=sa.case((_PROGRESS < _UNFINISHED_PROGRESS, _PROGRESS), else_=_UNFINISHED_PROGRESS)
+)
+_FINISH = _ADVANCE.values(
+    status=sa.case((_FAILED == 0, "succeeded"), (_SUCCEEDED == 0, "failed"), else_="partial"),
+    progress=1.0,
+    owner=None,
+    finished_at=sa.bindparam("now"),
+)
+_INSERT_CHUNK, _INSERT_BLOCK, _INSERT_HISTORY = chunks.insert(), blocks.insert(), histories.insert()
+_UPDATE_CHUNK = chunks.update().where(
+    chunks.c.job == sa.bindparam("of_job"),
+    chunks.c.start == sa.bindparam("at_start"),
+    chunks.c.slices == sa.bindparam("sequence"),
+    ~chunks.c.done,
+)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A range of members, and how much of it is stored."""
+
+    start: int
+    stop: int
+    slices: int = 0
+    done: bool = False
+    progress: float = 0.0
+    succeeded: int = 0
+    failed: int = 0
+    resume: bytes | None = None
+
+    @property
+    def members(self) -> int:
+        return self.stop - self.start
+
+    def after(self, piece: PackedSlice) -> Self:
+        done = piece.resume is None
+        progress = 1.0 if done else max(self.progress, min(piece.progress, 1.0))
+        return type(self)(
+            self.start, self.stop, self.slices + 1, done, progress, piece.succeeded, piece.failed, piece.resume
+        )
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A job that this dispatcher may run for as long as its epoch lasts, and all that is needed to go on with it."""
+
+    job: Job
+    spec: str
+    chunks: tuple[Chunk, ...] = ()
+
+
+class Ledger:
+    def __init__(self, store: JobStore) -> None:
+        self._store = store
+        self._database = store.database
+
+    def renew_lease(self) -> None:
+        """A SQLite file needs none: only one service can have it open."""
+        if self._database.shared:
+            renewal = postgresql.insert(leases).values(owner=self._store.replica, expires_at=_NOW + LEASE_SECONDS)
+            renewal = renewal.on_conflict_do_update(
+                index_elements=["owner"], set_={"expires_at": renewal.excluded.expires_at}
+            )
+            with self._database.read() as connection:
+                connection.execute(renewal)
+                connection.execute(leases.delete().where(leases.c.expires_at < _NOW))
+
+    def release_lease(self) -> None:
+        if self._database.shared:
+            with self._database.write() as connection:
+                connection.execute(leases.delete().where(leases.c.owner == self._store.replica))
+
+    def available(self) -> dict[str, int]:
+        """The epochs of the unfinished jobs that no other living dispatcher runs, by id, oldest first."""
+        query = sa.select(jobs.c.id, jobs.c.epoch).where(IS_ACTIVE, self._is_available()).order_by(jobs.c.number)
+        with self._database.read() as connection:
+            return {row.id: row.epoch for row in connection.execute(query)}
+
+    def claim(self, job_ids: Collection[str]) -> list[Claim]:
+        """Take over those of these jobs that are still available."""
+        take = jobs.update().where(jobs.c.id.in_(job_ids), IS_ACTIVE, self._is_available()).returning(jobs)
+        take = take.values(owner=self._store.replica, epoch=jobs.c.epoch + 1)
+        claims = []
+        with self._database.write() as connection:
+            for row in sorted(connection.execute(take), key=lambda row: row.number):
+                spec = connection.execute(sa.select(specs.c.document).where(specs.c.job == row.number)).scalar_one()
+                stored = sa.select(*(chunks.c[field.name] for field in fields(Chunk))).where(chunks.c.job == row.number)
+                found = tuple(Chunk(*chunk) for chunk in connection.execute(stored.order_by(chunks.c.start)))
+                claims.append(Claim(Job.from_row(row), spec, found))
+        return claims
+
+    def mark_running(self, job: Job, began: float) -> None:
+        with self._database.write() as connection:
+            waiting = _RUN.where(jobs.c.status == "queued").values(status="running")
+            if (row := connection.execute(waiting, _held(job, began)).one_or_none()) is None:
+                return
+            self._store.tell_replicas(connection, job.id)
+        self._store.changes.publish(job.id, Job.from_row(row))
+
+    def commit(
+        self, job: Job, chunk: Chunk, piece: PackedSlice, *, began: float, last: bool, remark: str | None = None
+    ) -> Job:
+        """Store the chunk's next slice, or raise Fenced. `last` ends the job; a first `remark` becomes its message."""
+        after = chunk.after(piece)
+        totals = {
+            **_held(job, began),
+            "more_succeeded": after.succeeded - chunk.succeeded,
+            "more_failed": after.failed - chunk.failed,
+            "remark": remark,
+        }
+        if last:
+            totals["now"] = time.time()
+        else:
+            totals["more_progress"] = (after.progress - chunk.progress) * chunk.members / job.members
+        with self._database.write() as connection:
+            # First, because it locks the job's row against a cancel until the commit.
+            if (row := connection.execute(_FINISH if last else _CONTINUE, totals).one_or_none()) is None:
+                raise Fenced
+            _write_chunk(connection, job, after, piece)
+            _write_arrays(connection, job, chunk, piece)
+            self._store.tell_replicas(connection, job.id)
+        advanced = Job.from_row(row)
+        self._store.changes.publish(job.id, advanced)
+        return advanced
+
+    def _is_available(self) -> sa.ColumnElement[bool]:
+        if not self._database.shared:
+            return sa.true()
+        rivals = sa.select(leases.c.owner).where(leases.c.expires_at > _NOW, leases.c.owner != self._store.replica)
+        return sa.or_(jobs.c.owner.is_(None), jobs.c.owner.not_in(rivals))
+
+
+def _held(job: Job, began: float) -> dict[str, object]:
+    return {"held_number": job.number, "held_epoch": job.epoch, "began": began}
+
+
+def _write_chunk(connection: sa.Connection, job: Job, after: Chunk, piece: PackedSlice) -> None:
+    values = {**vars(after), "final_is_last_output": piece.final_is_last_output, "outcomes": piece.outcomes}
+    if after.slices == 1:
+        try:
+            connection.execute(_INSERT_CHUNK, {**values, "job": job.number})
+        except IntegrityError as error:
+            raise Fenced from error
+    else:
+        fence = {"of_job": job.number, "at_start": after.start, "sequence": after.slices - 1}
+        if connection.execute(_UPDATE_CHUNK, {**values, **fence}).rowcount != 1:
+            raise Fenced
+
+
+def _write_arrays(connection: sa.Connection, job: Job, chunk: Chunk, piece: PackedSlice) -> None:
+    key = {"job": job.number, "start": chunk.start, "sequence": chunk.slices}
+    if piece.checkpoints is not None:
+        outputs = {"output_start": piece.outputs[0], "output_stop": piece.outputs[1]}
+        connection.execute(_INSERT_BLOCK, {**key, **outputs, "checkpoints": piece.checkpoints})
+    if piece.reference_history is not None:
+        connection.execute(_INSERT_HISTORY, {**key, "errors": piece.reference_history})
