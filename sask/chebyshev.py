@@ -29,6 +29,24 @@ def polynomial_slopes(x: Array, count: int) -> Array:
     return slopes
 
 
+def to_legendre(coefficients: Array) -> Array:
+    """Chebyshev coefficients `[line, degree, column]` to those of the Legendre polynomials scaled to mean square 1."""
+    from scipy.special import poch
+
+    count = coefficients.shape[1]
+    ratio = 1 / poch((np.arange(2 * count) + 1) / 2, 0.5)  # Λ(z) = Γ(z + 1/2) / Γ(z + 1), at z = 0, 1/2, 1, ...
+    converted = np.empty_like(coefficients)
+    for first in range(0, count, _MATRIX_SIZE):
+        # The coefficient of P_j in T_k, which is zero unless k - j is even and not negative.
+        j, k = np.arange(first, min(first + _MATRIX_SIZE, count))[:, None], np.arange(first, count)
+        present = (k > j) & ((k - j) % 2 == 0)
+        gap = np.where(present, k - j, 2)
+        matrix = present * (-k * (j + 0.5) / ((k + j + 1) * gap) * ratio[gap - 2] * ratio[k + j - 1])
+        np.fill_diagonal(matrix, np.where(j, np.sqrt(np.pi) / (2 * ratio[2 * j]), 1))
+        converted[:, first : first + _MATRIX_SIZE] = matrix / np.sqrt(2 * j + 1) @ coefficients[:, first:]
+    return converted
+
+
 @dataclass(frozen=True)
 class Rule:
     """Level l interpolates at the first `sizes[l]` nodes, by the Chebyshev polynomials of the first as many degrees."""

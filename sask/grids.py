@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sask.chebyshev import Rule, polynomial_slopes, polynomials
+from sask.chebyshev import Rule, polynomial_slopes, polynomials, to_legendre
 from sask.formula.evaluate import Array
 
 if TYPE_CHECKING:
@@ -153,8 +153,12 @@ class Grid:
             basis *= values[at]
         return derivative
 
-    def fit(self, values: Array) -> Array:
-        """M⁻¹ values: the coefficients `[N, ...]` of the interpolant through `values [N, ...]`."""
+    def fit(self, values: Array, *, orthonormal: bool = False) -> Array:
+        """M⁻¹ values: the coefficients `[N, ...]` of the interpolant through `values [N, ...]`.
+
+        `orthonormal` gives the same polynomial in products of Legendre polynomials of the same degrees instead.
+        Those are orthonormal under the uniform distribution, which the Chebyshev polynomials are not.
+        """
         from scipy.sparse import csc_array
 
         columns = np.asarray(values, dtype=np.float64).reshape(self.size, -1)
@@ -164,6 +168,8 @@ class Grid:
             for axis, level in enumerate(levels, start=1):
                 lines = block.reshape(prod(subgrids.shape[:axis]), subgrids.shape[axis], -1)
                 block = self._rule.correction(lines, level)
+                if orthonormal:
+                    block = to_legendre(block)
             # Several choices of axes share the points below them, so this is a sum, not an assignment.
             receivers, places = np.unique(subgrids.ravel(), return_inverse=True)
             scatter = csc_array((np.ones(len(places)), places, np.arange(len(places) + 1)))
