@@ -27,6 +27,8 @@ class Ending(IntEnum):
     STOPPED = 2
     LEFT_BOX = 3
     INACCURATE = 4
+    LEFT_BOX_HARMLESSLY = 5
+    STOPPED_OUTSIDE_BOX = 6
 
     BLOW_UP = 64
     UNDEFINED = 65
@@ -39,16 +41,24 @@ class Ending(IntEnum):
     DIVERGED_FROM_BOX = 72
     WORKER_KILLED = 73
     INTERNAL_ERROR = 74
+    STALLED = 75
+    TOO_LARGE = 76
 
 
 FIRST_FAILURE = 64
+STOPPED_EARLY = (Ending.STOPPED, Ending.STOPPED_OUTSIDE_BOX)
+DOUBTFUL = (Ending.LEFT_BOX, Ending.INACCURATE, Ending.STOPPED_OUTSIDE_BOX)  # successes that deserve a warning
 
 _MESSAGES = {
     Ending.STOPPED: "The stop condition was met at t = {t}.",
     Ending.LEFT_BOX: "The state left the box between check points, so the result may be inaccurate. "
     "Raise checkpoints or radius, or drop checkpoints to solve by tolerance.",
-    Ending.INACCURATE: "The reference solve differs from this one by far more than the tolerance: the problem "
-    "amplifies small errors. See errors.reference, and lower rtol and atol or shorten the time span.",
+    Ending.INACCURATE: "This result is far from the reference solve's: see errors.reference. Lower rtol and atol, "
+    "or take more steps or check points. If the problem is chaotic, only a shorter time span will help.",
+    Ending.LEFT_BOX_HARMLESSLY: "The state left the box between check points, which costs no accuracy here: "
+    "level 1 is exact for linear equations.",
+    Ending.STOPPED_OUTSIDE_BOX: "The stop condition was met at t = {t}, but the state left the box between check "
+    "points, so the result may be inaccurate. Raise checkpoints or radius, or drop checkpoints to solve by tolerance.",
     Ending.BLOW_UP: "The solution blows up near t = {t}. Check the signs and parameters, or end before that time.",
     Ending.UNDEFINED: "The equations give NaN or infinity at or just after t = {t}. Look for a root or logarithm of "
     "a negative number or a division by zero; guard it, as in sqrt(max(x, 0)), or add a stop condition.",
@@ -56,6 +66,11 @@ _MESSAGES = {
     "Check the equations at the final state, list known jumps in time.breaks, or loosen rtol and atol.",
     Ending.MAX_STEPS: "Reached max_steps at t = {t}. Raise solver.max_steps or loosen the tolerance; "
     "if the problem is stiff, use method auto or sask.",
+    Ending.STALLED: "At t = {t} the steps are too small to ever reach the end. If the problem is stiff, use method "
+    "auto or sask; if the state chatters along a switch, smooth it, as tanh(x/eps) does sign(x). "
+    "Set solver.max_steps to go on regardless.",
+    Ending.TOO_LARGE: "SASK needs full matrices for this PDE, since it is more than quadratic in its derivatives or "
+    "nests them in products, and it has too many points for that. Use fewer points, or method auto or dop853.",
     Ending.BAD_START: "An initial value is NaN or infinite for this member. Check problem.initial at its parameters.",
     Ending.UNSTABLE: "The solution blew up or became NaN after t = {t}. Take more steps, or use method auto, "
     "which tells an unstable step from a singular solution.",

@@ -147,7 +147,7 @@ class Result:
         """
         from sask.plots import draw
 
-        return draw(self._source, kind, variables=variables, member=member, time=time, interactive=True)
+        return draw(self._source, kind, variables=variables, member=member, time=time)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the solution (.json .npy .npz .csv .nc), the table of members (.parquet) or a plot (.png .svg)."""

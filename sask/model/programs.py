@@ -1,0 +1,117 @@
+"""Formulas on a periodic grid, as pointwise kernels with circular convolutions between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sask.formula.evaluate import Array, derivative_symbol
+from sask.formula.tree import Node, leaf, node, number, rewrite, substitute, walk
+from sask.plan import Domain
+
+Assignments = list[tuple[int, Node]]  # a kernel: the formula of each row that it writes
+
+
+class Circulants:
+    """The circulant matrices of one model, by index. Each is its first column (taps) and its eigenvalues (symbol)."""
+
+    IDENTITY = 0
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
+        self.taps: list[Array] = []
+        self.symbols: list[np.ndarray] = []
+        self._indices: dict[bytes, int] = {}
+        self.from_taps(np.eye(1, domain.points)[0])
+
+    def copy(self) -> "Circulants":
+        other = Circulants(self.domain)
+        for taps, symbol in zip(self.taps, self.symbols, strict=True):
+            other.from_taps(taps, symbol)
+        return other
+
+    def derivative(self, order: int) -> int:
+        return self._from_symbol(derivative_symbol(*self.domain.period, order))
+
+    def compose(self, outer: int, inner: int) -> int:
+        if self.IDENTITY in (outer, inner):
+            return outer + inner
+        return self._from_symbol(self.symbols[outer] * self.symbols[inner])
+
+    def entrywise(self, left: int, right: int, transposed: bool = False) -> int:
+        """The entry-by-entry product of `left` with `right` or its transpose."""
+        return self.from_taps(self.taps[left] * (_mirrored(self.taps[right]) if transposed else self.taps[right]))
+
+    def diagonal(self, index: int) -> Node | None:
+        return number(self.taps[index][0]) if self.taps[index][0] else None
+
+    def apply(self, index: int, formula: Node | None) -> Node | None:
+        if formula is None or index == self.IDENTITY:
+            return formula
+        if not self.taps[index][1:].any():
+            return self.diagonal(index) and self.taps[index][0].item() * formula
+        return node("convolve", formula, value=index)
+
+    def lower(self, roots: Sequence[Node]) -> list[Node]:
+        """The trees with each derivative as a convolution."""
+        return rewrite(roots, lambda n: node("convolve", *n.args, value=self.derivative(n.value)) if n.op == "dx" else n)
+
+    def from_taps(self, taps: Array, symbol: np.ndarray | None = None) -> int:
+        index = self._indices.setdefault((taps + 0.0).tobytes(), len(self.taps))
+        if index == len(self.taps):
+            self.taps.append(taps)
+            self.symbols.append(np.fft.rfft(taps) if symbol is None else symbol)
+        return index
+
+    def _from_symbol(self, symbol: np.ndarray) -> int:
+        taps = np.fft.irfft(symbol, self.domain.points)
+        # Exact symmetry keeps rounding from giving a wave a growth rate.
+        parity = -1 if symbol.imag.any() else 1
+        return self.from_taps((taps + parity * _mirrored(taps)) / 2, symbol)
+
+
+def _mirrored(taps: Array) -> Array:
+    return np.roll(taps[::-1], 1)
+
+
+@dataclass
+class Rows:
+    """Hands out the rows of the buffer that a model's programs share."""
+
+    count: int
+
+    def take(self, count: int = 1) -> int:
+        self.count += count
+        return self.count - count
+
+
+@dataclass
+class Stages:
+    """Stage s runs `kernels[s]`, then the convolutions (s, source row, target row, circulant)."""
+
+    kernels: list[Assignments]
+    convolutions: list[tuple[int, int, int, int]]
+    output: int  # the row of the first result
+
+
+def schedule(roots: Sequence[Node], rows: Rows, output: int | None = None) -> Stages:
+    """Stages that write the trees' values to consecutive rows."""
+    depth: dict[Node, int] = {}
+    results: dict[Node, Node] = {}
+    for current in walk(roots):
+        depth[current] = max((depth[arg] for arg in current.args), default=0) + (current.op == "convolve")
+        if current.op == "convolve":
+            results[current] = leaf("row", rows.take())
+    stages = Stages([[] for _ in range(max(depth.values()) + 1)], [], rows.take(len(roots)) if output is None else output)
+    sources: dict[Node, int] = {}
+    operands = substitute([convolution.args[0] for convolution in results], results)
+    for (convolution, result), operand in zip(results.items(), operands, strict=True):
+        stage = depth[convolution] - 1
+        if operand not in sources:
+            sources[operand] = operand.value if operand.op == "row" else rows.take()
+            if operand.op != "row":
+                stages.kernels[stage].append((sources[operand], operand))
+        stages.convolutions.append((stage, sources[operand], result.value, convolution.value))
+    stages.convolutions.sort()
+    stages.kernels[-1] += enumerate(substitute(roots, results), stages.output)
+    return stages

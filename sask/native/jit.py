@@ -1,0 +1,63 @@
+"""Decorators for compiled functions. They allocate nothing, and run without the GIL."""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the result on disk."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # no folder can be written: compile in each process
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+@cache
+def _source_digest() -> str:
+    package = Path(__file__).parent.parent
+    sources = [package / "outcomes.py", *package.glob("native/*.py"), *package.glob("solvers/**/*.py")]
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted(sources):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+class _Locator(caching.UserWideCacheLocator):
+    """Keys the cache on all stepper sources. Numba's own key misses a change in a callee's file."""
+
+    def get_cache_path(self) -> str:
+        root = os.environ.get("SASK_CACHE_DIR") or platformdirs.user_cache_dir("sask")
+        return os.path.join(root, _source_digest())
+
+    def get_source_stamp(self) -> str:
+        return _source_digest()
+
+
+class _Implementation(caching.CompileResultCacheImpl):
+    _locator_classes: ClassVar[list[type]] = [_Locator]
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Implementation
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk only costs a later compilation
+            super().save_overload(signature, compiled)

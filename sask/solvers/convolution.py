@@ -1,0 +1,168 @@
+"""Circular convolution of a real field: by its sum on small grids, by FFT on large ones."""
+
+import numpy as np
+
+from sask.formula.evaluate import Array
+from sask.native.jit import kernel
+from sask.native.structs import Integers, Matrix, Struct, Vector, scratch
+from sask.native.vectors import LANES, WIDE, fma, load, load_wide, spread, spread_wide, store
+
+COMPLEX = 2 * LANES  # a pack of real parts, then one of imaginary parts
+
+
+class Convolver(Struct):
+    """The FFT splits `points` = lanes x length: each lane transforms one of the interleaved subsequences."""
+
+    points: int
+    by_fft: bool
+    taps: Matrix  # for each circulant, its first column twice over
+    lanes: int
+    length: int
+    radices: Integers
+    roots: Matrix  # [k, (real, imaginary)] of exp(-2πi k / length)
+    twiddles: Vector  # [k, lane] of exp(-2πi k lane / points)
+    lane_roots: Vector  # [q, lane] of exp(-2πi q lane / lanes)
+    symbols: Matrix  # for each circulant, [k, q] of its eigenvalue for mode k + q length, over `points`
+    buffers: Matrix
+
+
+def make_convolver(points: int, taps: list[Array], symbols: list[np.ndarray]) -> Convolver:
+    lanes = max(divisor for divisor in range(1, LANES + 1) if points % divisor == 0)
+    length = points // lanes
+    radices = _prime_factors(length)
+    by_fft = length * (8 * lanes + 20 + sum(8 * radix - 10 for radix in radices)) < points * points / LANES
+    k, lane = np.arange(length if by_fft else 0)[:, None], np.arange(lanes)
+    roots = np.exp(-2j * np.pi * k / length)
+    whole = [np.append(half, half[1 : (points + 1) // 2][::-1].conj()) for half in symbols]
+    return Convolver(
+        points=points,
+        by_fft=by_fft,
+        taps=np.array([np.resize(column, 2 * points + WIDE) for column in taps]).reshape(-1, 2 * points + WIDE),
+        lanes=lanes,
+        length=length,
+        radices=np.array(radices, np.int64),
+        roots=np.hstack([roots.real, roots.imag]),
+        twiddles=_packed(np.exp(-2j * np.pi * k * lane / points)),
+        lane_roots=_packed(np.exp(-2j * np.pi * (np.outer(lane, lane) % lanes) / lanes)),
+        symbols=np.array([_packed(symbol[k + length * lane] / points) for symbol in whole], ndmin=2),
+        buffers=scratch(2, len(k) * COMPLEX),
+    )
+
+
+def _prime_factors(count: int) -> list[int]:
+    factors, factor = [], 2
+    while count > 1:
+        while count % factor == 0:
+            factors.append(factor)
+            count //= factor
+        factor += 1
+    return factors
+
+
+def _packed(values: np.ndarray) -> Array:
+    packs = scratch(len(values), COMPLEX)
+    packs[:, : values.shape[1]] = values.real
+    packs[:, LANES : LANES + values.shape[1]] = values.imag
+    return packs.ravel()
+
+
+@kernel
+def convolve(convolver: Convolver, circulant: int, source: Vector, target: Vector) -> None:
+    """target_i = Σ_j taps_(i-j) source_j. Both have LANES spare entries at the end."""
+    if convolver.by_fft:
+        _by_fft(convolver, circulant, source, target)
+        return
+    points, taps = convolver.points, convolver.taps[circulant]
+    whole = points // WIDE * WIDE
+    for i in range(0, whole, WIDE):
+        sums = spread_wide(0.0)
+        for j in range(points):
+            sums = fma(load_wide(taps, points + i - j), source[j], sums)
+        store(target, i, sums)
+    for i in range(whole, points, LANES):
+        even = odd = spread(0.0)
+        for j in range(0, points - 1, 2):
+            even = fma(load(taps, points + i - j), source[j], even)
+            odd = fma(load(taps, points + i - j - 1), source[j + 1], odd)
+        if points % 2:
+            even = fma(load(taps, i + 1), source[points - 1], even)
+        store(target, i, even + odd)
+
+
+@kernel
+def _by_fft(convolver: Convolver, circulant: int, source: Vector, target: Vector) -> None:
+    """The inverse transform is the forward one between two conjugations; a real result needs only the first."""
+    lanes, length = convolver.lanes, convolver.length
+    data, spare = convolver.buffers[0], convolver.buffers[1]
+    for m in range(length):
+        store(data, m * COMPLEX, load(source, m * lanes))
+        store(data, m * COMPLEX + LANES, spread(0.0))
+    if _transform(convolver, data, spare):
+        data, spare = spare, data
+    _multiply(data, convolver.twiddles, 1.0)
+    _across_lanes(convolver, data, spare)
+    _multiply(spare, convolver.symbols[circulant], -1.0)
+    _across_lanes(convolver, spare, data)
+    _multiply(data, convolver.twiddles, 1.0)
+    if _transform(convolver, data, spare):
+        data = spare
+    for m in range(length):
+        store(target, m * lanes, load(data, m * COMPLEX))
+
+
+@kernel
+def _multiply(data: Vector, factors: Vector, imaginary_sign: float) -> None:
+    for at in range(0, len(data), COMPLEX):
+        a, b, c, d = load(data, at), load(data, at + LANES), load(factors, at), load(factors, at + LANES)
+        store(data, at, a * c - b * d)
+        store(data, at + LANES, fma(a, d, b * c) * imaginary_sign)
+
+
+@kernel
+def _across_lanes(convolver: Convolver, data: Vector, out: Vector) -> None:
+    """The discrete Fourier transform of each pack."""
+    roots, lanes = convolver.lane_roots, convolver.lanes
+    for at in range(0, len(data), COMPLEX):
+        ac = bd = ad = bc = spread(0.0)
+        for lane in range(lanes):
+            a, b = data[at + lane], data[at + LANES + lane]
+            c, d = load(roots, lane * COMPLEX), load(roots, lane * COMPLEX + LANES)
+            ac, bd, ad, bc = fma(c, a, ac), fma(d, b, bd), fma(d, a, ad), fma(c, b, bc)
+        store(out, at, ac - bd)
+        store(out, at + LANES, ad + bc)
+
+
+@kernel
+def _transform(convolver: Convolver, data: Vector, spare: Vector) -> bool:
+    """Stockham's FFT down each lane. It alternates between the buffers, and says whether it ended in `spare`."""
+    length, roots = convolver.length, convolver.roots
+    stride = 1
+    for radix in convolver.radices:
+        part = length // radix * COMPLEX
+        for j in range(length // (radix * stride)):
+            first, last = j * stride * COMPLEX, (j + 1) * stride * COMPLEX
+            shift = (radix - 1) * first
+            if radix == 2:
+                c, d = roots[j * stride, 0], roots[j * stride, 1]
+                for at in range(first, last, COMPLEX):
+                    a0, b0 = load(data, at), load(data, at + LANES)
+                    a1, b1 = load(data, at + part), load(data, at + part + LANES)
+                    store(spare, at + shift, a0 + a1)
+                    store(spare, at + shift + LANES, b0 + b1)
+                    store(spare, at + last, fma(a0 - a1, c, (b1 - b0) * d))
+                    store(spare, at + last + LANES, fma(a0 - a1, d, (b0 - b1) * c))
+                continue
+            for k in range(radix):
+                for at in range(first, last, COMPLEX):
+                    real = imaginary = spread(0.0)
+                    root = j * stride * k
+                    for r in range(radix):
+                        a, b, c, d = load(data, at + r * part), load(data, at + r * part + LANES), roots[root, 0], roots[root, 1]
+                        real, imaginary = real + fma(a, c, b * -d), imaginary + fma(a, d, b * c)
+                        root += k * part // COMPLEX
+                        root -= length if root >= length else 0
+                    store(spare, at + shift + k * stride * COMPLEX, real)
+                    store(spare, at + shift + k * stride * COMPLEX + LANES, imaginary)
+        stride *= radix
+        data, spare = spare, data
+    return len(convolver.radices) % 2 == 1

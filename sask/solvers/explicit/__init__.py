@@ -1,0 +1,1 @@
+"""Runge-Kutta methods, with a sweep's members in vector lanes."""

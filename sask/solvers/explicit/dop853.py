@@ -1,0 +1,119 @@
+"""Dormand and Prince's method of order 8 (Hairer, Nørsett and Wanner, 1993), each lane with its own step size."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from sask.native.jit import kernel
+from sask.native.vectors import LANES, flat, fma, larger, load, smaller, spread, sqrt, store, where
+from sask.solvers.batch import ELAPSED, EPSILON, EVALUATIONS, GROWTH, PATIENCE, STEP, STIFFNESS, TINY
+from sask.solvers.explicit.lanes import (
+    DENSE_TERMS,
+    Lanes,
+    Tableau,
+    combine,
+    for_members,
+    make_tableau,
+    run_stage,
+    set_signed_step,
+)
+
+LAST_STAGE = 12  # the slope at the new state
+STAGES = 16  # with three more for the interpolant
+# Further rows of the tableau.
+_ERROR_5, _ERROR_3, _DENSE = STAGES, STAGES + 1, STAGES + 2
+_HERMITE_TERMS = 3
+
+SAFETY, MOST_SHRINK, MOST_GROWTH = 0.9, 0.2, 10.0
+STRETCH = 1.01  # a step this close to its limit goes all the way
+# A stiff member goes to SASK only if more explicit steps than this lie ahead: fewer are cheaper than SASK.
+STEPS_WORTH_SAVING = 5000.0
+
+
+@cache
+def tableau() -> Tableau:
+    from scipy.integrate import DOP853 as published  # slow to import
+
+    rows = np.zeros((_DENSE + DENSE_TERMS - _HERMITE_TERMS, STAGES))
+    for index, row in enumerate([*published.A, published.B, *published.A_EXTRA, published.E5, published.E3, *published.D]):
+        rows[index, : len(row)] = row
+    return make_tableau([*published.C, 1, *published.C_EXTRA], rows)
+
+
+@kernel
+def attempt(lanes: Lanes) -> None:
+    control = lanes.control
+    for first in range(0, lanes.width, LANES):
+        s, limit = load(control[ELAPSED], first), load(lanes.limit, first)
+        step = smaller(load(control[STEP], first), load(lanes.longest, first))
+        store(lanes.before, first, s)
+        store(lanes.after, first, where(fma(step, STRETCH, s) >= limit, limit, s + step))
+    set_signed_step(lanes)
+    for stage in range(1, LAST_STAGE + 1):
+        run_stage(lanes, stage, flat(lanes.x), lanes.trial if stage == LAST_STAGE else lanes.stage)
+    # The interpolant's rows are free until the step is accepted.
+    combine(lanes, _ERROR_5, lanes.zeros, lanes.dense[0])
+    combine(lanes, _ERROR_3, lanes.zeros, lanes.dense[1])
+    for first in range(0, lanes.width, LANES):
+        _judge(lanes, first)
+
+
+@kernel
+def _judge(lanes: Lanes, first: int) -> None:
+    """Accept or reject the attempts of one pack of lanes, and size their next ones."""
+    control, slopes = lanes.control, lanes.slopes
+    fifth = third = slope_gap = state_gap = spread(0.0)
+    for at in range(first, lanes.rows * lanes.width, lanes.width):
+        new, new_slope = load(lanes.trial, at), load(slopes[LAST_STAGE], at)
+        weight = 1.0 / fma(larger(abs(load(lanes.x, at)), abs(new)), lanes.rtol, load(lanes.atol, at))
+        # Zero times a value that is not finite spoils the estimate, and so rejects the step.
+        fifth = _add_square(fma(new + new_slope, 0.0, load(lanes.dense[0], at) * weight), fifth)
+        third = _add_square(load(lanes.dense[1], at) * weight, third)
+        # The last two stages are at one time, so their differences measure the largest eigenvalue λ.
+        slope_gap = _add_square((new_slope - load(slopes[LAST_STAGE - 1], at)) * weight, slope_gap)
+        state_gap = _add_square((new - load(lanes.stage, at)) * weight, state_gap)
+    fifth, third = for_members(lanes, fifth), for_members(lanes, third)
+    squared_error = fifth * (fifth / (fma(third, 0.01, fifth + TINY) * float(lanes.system.size)))
+    accepted = squared_error <= 1.0
+
+    s, after, proposed = load(lanes.before, first), load(lanes.after, first), load(control[STEP], first)
+    step = after - s
+    factor = larger(SAFETY / sqrt(sqrt(sqrt(sqrt(squared_error)))), MOST_SHRINK)
+    following = step * smaller(factor, load(control[GROWTH], first))
+    # A step cut short by a break says nothing against the size that was proposed.
+    following = where((after >= load(lanes.limit, first)) & (factor >= 1.0), larger(following, proposed), following)
+    trouble = following < fma(s, 4 * EPSILON, TINY)
+    if lanes.hands_over:
+        # Accuracy alone keeps hλ near a few times the eighth root of rtol; stability allows about 6.
+        threshold = min(max(10 * np.sqrt(np.sqrt(np.sqrt(lanes.rtol))), 1.0), 4.0)
+        stiff = step * step * for_members(lanes, slope_gap) > threshold * threshold * for_members(lanes, state_gap)
+        stiff = stiff & (load(lanes.span, first) - after > STEPS_WORTH_SAVING * step)
+        evidence = load(control[STIFFNESS], first)
+        evidence = where(accepted, where(stiff, evidence + 1.0, larger(evidence - 0.5, 0.0)), evidence)
+        store(control[STIFFNESS], first, evidence)
+        trouble = trouble | (evidence >= load(control[PATIENCE], first))
+    store(control[STEP], first, following)
+    store(control[GROWTH], first, where(accepted, MOST_GROWTH, 1.0))
+    store(control[EVALUATIONS], first, load(control[EVALUATIONS], first) + float(LAST_STAGE))
+    store(lanes.accepted, first, where(accepted, 1.0, 0.0))
+    store(lanes.undefined, first, where(fifth == fifth, 0.0, 1.0))
+    store(lanes.trouble, first, where(trouble, 1.0, 0.0))
+
+
+@kernel
+def _add_square(value: Any, sums: Any) -> Any:
+    return fma(value, value, sums)
+
+
+@kernel
+def higher_terms(lanes: Lanes) -> None:
+    """The terms that lift the interpolant from a cubic to order 7."""
+    for stage in range(LAST_STAGE + 1, STAGES):
+        run_stage(lanes, stage, flat(lanes.x), lanes.stage)
+    for term in range(_HERMITE_TERMS, DENSE_TERMS):
+        terms = lanes.dense[term]
+        combine(lanes, _DENSE + term - _HERMITE_TERMS, lanes.zeros, terms)
+        # Where an extra stage strays outside the equations' domain, the cubic stands.
+        for at in range(0, lanes.padded, LANES):
+            store(terms, at, where(abs(load(terms, at)) < np.inf, load(terms, at), 0.0))

@@ -1,0 +1,342 @@
+"""Runs members through the lanes. A lane whose member ends takes the next one, so that none waits for a neighbour."""
+
+import math
+
+import numpy as np
+
+from sask.model.compiled import Model
+from sask.native.calls import call_kernel
+from sask.native.jit import entry, kernel
+from sask.native.structs import Integers, scratch
+from sask.native.vectors import LANES, WIDE, any_lane, flat, larger, load, round_up, smaller, store, where
+from sask.outcomes import Ending
+from sask.plan import Solver
+from sask.solvers import crossing
+from sask.solvers.batch import (
+    CONTROLS,
+    ELAPSED,
+    EVALUATIONS,
+    FINISHED,
+    GROWTH,
+    PATIENCE,
+    PENDING,
+    STEP,
+    STEPS,
+    STIFFNESS,
+    STOPPED,
+    TINY,
+    UPDATES,
+    WORK,
+    Batch,
+    enter_stretch,
+    exhausted,
+    first_step,
+    hand_over,
+    longest_step,
+    next_mark,
+    next_output,
+    next_review,
+    review,
+    take_up,
+    time_at,
+    underflow_ending,
+)
+from sask.solvers.explicit import dop853, rk4
+from sask.solvers.explicit.lanes import (
+    DENSE_TERMS,
+    IDLE,
+    Lanes,
+    evaluate,
+    for_unknowns,
+    gather,
+    hermite_terms,
+    interpolant,
+    interpolate,
+    scatter,
+    set_times,
+)
+from sask.solvers.system import make_system, margin_at
+
+REVIEW_WINDOW = 2.0**20
+_MOST_LANES = 64
+_CACHED_UNKNOWNS = 192  # with some twenty arrays of this many numbers, a step stays in the first-level cache
+_LANE_CONTROLS = UPDATES  # the columns before this one live in the lanes while a member does
+
+
+def lane_width(model: Model, members: int) -> int:
+    if model.domain:
+        return LANES
+    return max(LANES, min(round_up(members, LANES), _MOST_LANES, _CACHED_UNKNOWNS // model.size // LANES * LANES))
+
+
+def make_lanes(model: Model, solver: Solver, start: float, width: int, hands_over: bool) -> Lanes:
+    adaptive = solver.method != "rk4"
+    rows = round_up(model.size, LANES) // LANES if model.domain else model.size
+    padded = round_up(rows * width, WIDE)
+    atol = scratch(padded) + 1.0
+    per_state = np.maximum(np.broadcast_to(solver.atol, model.states), TINY)
+    atol[: model.size if model.domain else rows * width] = np.repeat(per_state, model.points if model.domain else width)
+    per_lane = "direction span longest limit mark review before after accepted undefined near_stop trouble".split()  # noqa: SIM905
+    return Lanes(
+        system=make_system(model, width),
+        tableau=dop853.tableau() if adaptive else rk4.TABLEAU,
+        search=crossing.make_search(),
+        adaptive=adaptive,
+        hands_over=hands_over,
+        rtol=solver.rtol,
+        fixed_steps=solver.steps or 0,
+        fixed_step=solver.dt or 0,
+        max_steps=solver.max_steps or (0 if adaptive else np.inf),
+        start=start,
+        width=width,
+        slots=1 if model.domain else width,
+        rows=rows,
+        padded=padded,
+        x=scratch(rows + WIDE // LANES, width),
+        trial=scratch(rows + WIDE // LANES, width),
+        stage=scratch(rows + WIDE // LANES, width),
+        slopes=scratch(dop853.STAGES if adaptive else rk4.STAGES, padded),
+        dense=scratch(DENSE_TERMS + 1, padded),
+        signed_step=scratch(padded),
+        atol=atol,
+        zeros=scratch(padded),
+        point=scratch(model.size),
+        point_slope=scratch(model.size),
+        member=np.full(width, IDLE),
+        control=scratch(CONTROLS, width),
+        margins=scratch(crossing.INTERVALS + 1, width),
+        **dict(zip(per_lane, scratch(len(per_lane), width), strict=True)),
+    )
+
+
+@entry
+def advance(lanes: Lanes, batch: Batch, queue: Integers) -> None:
+    """Work on the queued members until they end or the allowance runs out."""
+    for slot in range(lanes.width):
+        _vacate(lanes, slot)
+    taken = active = 0
+    stale = False  # some lane lacks the slope at its state
+    evaluations = dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE
+    work = evaluations * (lanes.system.cost + 8 * lanes.rows + 10) * lanes.width / LANES
+    while True:
+        for slot in range(lanes.slots if active < lanes.slots and taken < len(queue) else 0):
+            while lanes.member[slot] == IDLE and taken < len(queue):
+                if _load(lanes, batch, queue[taken], slot):
+                    active, stale = active + 1, True
+                taken += 1
+        if not active:
+            return
+        if stale:
+            _restart(lanes)
+            stale = False
+        if lanes.adaptive:
+            dop853.attempt(lanes)
+        else:
+            rk4.attempt(lanes)
+        _prepare_interpolant(lanes)
+        for first in range(0, lanes.width, LANES):
+            if _commit(lanes, first):
+                for slot in range(first, min(first + LANES, lanes.slots)):
+                    if lanes.member[slot] != IDLE:
+                        stale |= _attend(lanes, batch, slot)
+                        active -= lanes.member[slot] == IDLE
+        batch.allowance[WORK] -= work
+        if exhausted(batch):
+            break
+    for slot in range(lanes.slots):
+        if lanes.member[slot] != IDLE:
+            _save(lanes, batch, slot)
+
+
+@kernel
+def _vacate(lanes: Lanes, slot: int) -> None:
+    """An idle lane takes steps of length zero, and calls for no attention."""
+    lanes.member[slot] = IDLE
+    lanes.limit[slot] = lanes.control[ELAPSED, slot] = 0.0
+    lanes.control[STEP, slot] = 1.0
+    lanes.mark[slot] = lanes.review[slot] = np.inf
+
+
+@kernel
+def _load(lanes: Lanes, batch: Batch, member: int, slot: int) -> bool:
+    system, control = lanes.system, batch.control[member]
+    spanned = LANES if system.points else 1
+    if not take_up(system, batch, member, slot, spanned):
+        return False
+    span = abs(batch.span[member])
+    if control[STEP] == 0:
+        control[EVALUATIONS], control[GROWTH] = 1.0, dop853.MOST_GROWTH
+        if not lanes.adaptive:
+            control[STEP] = span / lanes.fixed_steps if lanes.fixed_steps else lanes.fixed_step
+    for column in range(_LANE_CONTROLS):
+        lanes.control[column, slot] = control[column]
+    scatter(lanes, batch.state[member], slot, flat(lanes.x))
+    lanes.member[slot], lanes.span[slot] = member, span
+    lanes.direction[slot] = math.copysign(1.0, batch.span[member])
+    lanes.longest[slot] = longest_step(batch, member)
+    lanes.limit[slot] = enter_stretch(system, batch, member, control[ELAPSED], slot, spanned)
+    lanes.mark[slot] = next_mark(batch, member)
+    lanes.review[slot] = next_review(control, lanes.max_steps, REVIEW_WINDOW)
+    return True
+
+
+@kernel
+def _save(lanes: Lanes, batch: Batch, slot: int) -> None:
+    member = lanes.member[slot]
+    for column in range(_LANE_CONTROLS):
+        batch.control[member, column] = lanes.control[column, slot]
+    gather(lanes, flat(lanes.x), slot, batch.state[member])
+
+
+@kernel
+def _restart(lanes: Lanes) -> None:
+    """Evaluate the first stage afresh. A lane that already had it gets the same bits again."""
+    for first in range(0, lanes.width, LANES):
+        store(lanes.before, first, load(lanes.control[ELAPSED], first))
+        store(lanes.after, first, load(lanes.control[ELAPSED], first))
+    evaluate(lanes, lanes.x, 1.0, lanes.slopes[0])
+    steps = lanes.control[STEP]
+    for slot in range(lanes.slots):
+        if steps[slot] == 0:
+            gather(lanes, flat(lanes.x), slot, lanes.point)
+            gather(lanes, lanes.slopes[0], slot, lanes.point_slope)
+            steps[slot] = first_step(lanes.point, lanes.point_slope, lanes.system.size, lanes.rtol, lanes.span[slot])
+
+
+@kernel
+def _prepare_interpolant(lanes: Lanes) -> None:
+    """Only steps with an output inside them, or a stop condition to watch, pay for the interpolant."""
+    needed = False
+    extra = float(dop853.STAGES - dop853.LAST_STAGE - 1) if lanes.adaptive else 0.0
+    for first in range(0, lanes.width, LANES):
+        mark = load(lanes.mark, first) - (np.inf if lanes.system.has_stop else 0.0)
+        wanted = (load(lanes.accepted, first) > 0.0) & (load(lanes.limit, first) > 0.0) & ~(mark >= load(lanes.after, first))
+        if any_lane(wanted):
+            needed = True
+            store(lanes.control[EVALUATIONS], first, load(lanes.control[EVALUATIONS], first) + where(wanted, extra, 0.0))
+    if needed:
+        hermite_terms(lanes, dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE)
+        if lanes.adaptive:
+            dop853.higher_terms(lanes)
+        if lanes.system.has_stop:
+            _screen_for_stops(lanes)
+
+
+@kernel
+def _screen_for_stops(lanes: Lanes) -> None:
+    """Flag the lanes in which `crossing` would look beyond its first samples."""
+    system, margins = lanes.system, lanes.margins
+    if system.points:
+        lanes.near_stop[0] = 1.0
+        return
+    for sample in range(crossing.INTERVALS + 1):
+        theta = sample / crossing.INTERVALS
+        for at in range(0, lanes.rows * lanes.width, LANES):
+            store(lanes.stage, at, load(lanes.trial, at) if theta == 1 else interpolant(lanes, at, theta))
+        set_times(lanes, lanes.stage, theta)
+        call_kernel(system.stop.addresses[0], lanes.stage, system.arguments, margins[sample], 0, lanes.width, 0)
+    for first in range(0, lanes.width, LANES):
+        lowest = smaller(load(margins[0], first), load(margins[crossing.INTERVALS], first))
+        bend = lowest * 0.0
+        for sample in range(1, crossing.INTERVALS):
+            middle = load(margins[sample], first)
+            lowest = smaller(middle, lowest)
+            bend = larger(load(margins[sample - 1], first) - 2.0 * middle + load(margins[sample + 1], first), bend)
+        store(lanes.near_stop, first, where(lowest >= bend, 0.0, 1.0))
+
+
+@kernel
+def _commit(lanes: Lanes, first: int) -> bool:
+    """Move the accepted lanes of one pack forward. True if any of its members needs attention."""
+    control, width = lanes.control, lanes.width
+    accepted = for_unknowns(lanes, lanes.accepted, first) > 0.0
+    x, trial, slope = lanes.x, lanes.trial, lanes.slopes[0]
+    new_slope = lanes.slopes[dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE]
+    for at in range(first, lanes.rows * width, width):
+        store(x, at, where(accepted, load(trial, at), load(x, at)))
+        store(slope, at, where(accepted, load(new_slope, at), load(slope, at)))
+    s = where(accepted, load(lanes.after, first), load(lanes.before, first))
+    steps = load(control[STEPS], first) + where(accepted, 1.0, 0.0)
+    store(control[ELAPSED], first, s)
+    store(control[STEPS], first, steps)
+    limit = load(lanes.limit, first)
+    due = (s >= smaller(limit, load(lanes.mark, first))) | (steps >= load(lanes.review, first))
+    return any_lane((due | (load(lanes.trouble, first) + load(lanes.near_stop, first) > 0.0)) & (limit > 0.0))
+
+
+@kernel
+def _attend(lanes: Lanes, batch: Batch, slot: int) -> bool:
+    """See to one member's outputs, stop, breaks and end. True if its slope must be evaluated afresh."""
+    member, s = lanes.member[slot], lanes.control[ELAPSED, slot]
+    if lanes.accepted[slot]:
+        before = lanes.before[slot]
+        theta = _locate_stop(lanes, batch, slot) if lanes.near_stop[slot] else np.inf
+        reached = before + theta * (s - before) if theta < 1 else s
+        while lanes.mark[slot] <= reached:
+            _state_at(lanes, slot, (lanes.mark[slot] - before) / (s - before), next_output(batch, member))
+            lanes.mark[slot] = next_mark(batch, member)
+        if theta <= 1:
+            _save(lanes, batch, slot)
+            _state_at(lanes, slot, theta, batch.state[member])
+            batch.control[member, ELAPSED], batch.ending[member] = reached, STOPPED
+            _vacate(lanes, slot)
+            return False
+    at_limit = s >= lanes.limit[slot]
+    if not (at_limit or lanes.trouble[slot] or lanes.control[STEPS, slot] >= lanes.review[slot]):
+        return False
+    _save(lanes, batch, slot)
+    control = batch.control[member]
+    handed_over = False
+    if s >= lanes.span[slot]:
+        batch.ending[member] = FINISHED
+    elif control[STEPS] >= lanes.review[slot]:
+        review(batch, member, lanes.max_steps, REVIEW_WINDOW)
+    if batch.ending[member] == PENDING and lanes.trouble[slot]:
+        handed_over = _give_up(lanes, batch, slot)
+    _vacate(lanes, slot)
+    return batch.ending[member] == PENDING and not handed_over and _load(lanes, batch, member, slot)
+
+
+@kernel
+def _give_up(lanes: Lanes, batch: Batch, slot: int) -> bool:
+    """Fail a member, or hand it to SASK and return True."""
+    member = lanes.member[slot]
+    control, slope = batch.control[member], lanes.point_slope
+    gather(lanes, lanes.slopes[0], slot, slope)
+    for i in range(len(slope)):
+        slope[i] *= lanes.direction[slot]
+    if not lanes.adaptive:
+        batch.ending[member] = Ending.UNSTABLE.value if control[STEPS] else Ending.UNDEFINED.value
+        return False
+    ending = underflow_ending(batch.state[member], slope, len(slope), control[ELAPSED], lanes.undefined[slot] > 0)
+    # Stiffness can set in so sharply that the step underflows before there is evidence of it.
+    if lanes.hands_over and (control[STIFFNESS] >= control[PATIENCE] or ending == Ending.STEP_UNDERFLOW.value):
+        hand_over(control, 1.0)
+        return True
+    batch.ending[member] = ending
+    return False
+
+
+@kernel
+def _state_at(lanes: Lanes, slot: int, theta: float, out: np.ndarray) -> None:
+    if theta >= 1:
+        gather(lanes, flat(lanes.x), slot, out)
+    else:
+        interpolate(lanes, slot, theta, out)
+
+
+@kernel
+def _locate_stop(lanes: Lanes, batch: Batch, slot: int) -> float:
+    """The fraction of the last step at which the stop condition first holds; infinity if it never does."""
+    search = lanes.search
+    crossing.begin(search, _margin(lanes, batch, slot, 0.0), _margin(lanes, batch, slot, 1.0))
+    while search.busy:
+        crossing.feed(search, _margin(lanes, batch, slot, search.probe))
+    return search.high if search.found else np.inf
+
+
+@kernel
+def _margin(lanes: Lanes, batch: Batch, slot: int, theta: float) -> float:
+    _state_at(lanes, slot, theta, lanes.point)
+    s = lanes.after[slot] * theta + lanes.before[slot] * (1 - theta)
+    return margin_at(lanes.system, lanes.point, time_at(batch, lanes.member[slot], s), slot)

@@ -1,0 +1,67 @@
+"""Reading a request's body within the limit on its size."""
+
+import asyncio
+from typing import Literal
+
+from fastapi import Request
+
+from sask.errors import Fault
+from sask_service.api.problems import Refusal, quoted
+
+Format = Literal["json", "yaml", "toml"]
+
+BODY_SECONDS = 120
+_FORMATS: dict[str, Format | None] = {
+    "application/json": "json",
+    "text/json": "json",
+    "application/yaml": "yaml",
+    "application/x-yaml": "yaml",
+    "text/yaml": "yaml",
+    "text/x-yaml": "yaml",
+    "application/toml": "toml",
+    "application/x-toml": "toml",
+    "text/toml": "toml",
+    "text/x-toml": "toml",
+    # These say nothing of the format, so it is told from the text. The first is what curl sends unless told otherwise.
+    # Another site's form can send them too, but the guard has turned that away by its Origin.
+    "application/x-www-form-urlencoded": None,
+    "application/octet-stream": None,
+    "text/plain": None,
+    "": None,
+}
+
+
+def body_format(request: Request) -> Format | None:
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if media_type not in _FORMATS:
+        raise Refusal(
+            415,
+            f"Content-Type: {quoted(media_type)} is not read here. "
+            "Send the document itself as application/json, application/yaml or application/toml.",
+        )
+    if request.headers.get("content-encoding", "identity").lower() != "identity":
+        raise Refusal(415, "Content-Encoding: compressed bodies are not read. Send the document as it is.")
+    return _FORMATS[media_type]
+
+
+async def read_body(request: Request, max_bytes: int) -> bytes:
+    if int(request.headers.get("content-length", 0)) > max_bytes:
+        raise _too_large(max_bytes)
+    body = bytearray()
+    try:
+        async with asyncio.timeout(BODY_SECONDS):
+            async for chunk in request.stream():
+                if len(body) + len(chunk) > max_bytes:
+                    raise _too_large(max_bytes)
+                body += chunk
+    except TimeoutError:
+        raise Refusal(408, f"The body did not arrive within the limit of {BODY_SECONDS} s. Send it again.") from None
+    return bytes(body)
+
+
+def _too_large(max_bytes: int) -> Refusal:
+    message = (
+        f"The body is over the limit max_body_bytes of {max_bytes:,} bytes. "
+        "Write long lists of values as ranges, or raise SASK_MAX_BODY_BYTES."
+    )
+    return Refusal(413, message, faults=[Fault("", message)])

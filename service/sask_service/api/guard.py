@@ -1,0 +1,142 @@
+"""Who may make a request, and the headers that keep a browser from misusing the reply."""
+
+import hashlib
+import hmac
+import ipaddress
+import re
+import socket
+from collections.abc import Iterable
+
+from starlette.responses import FileResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from sask_service.api.pages import DOCS_PAGE
+from sask_service.api.problems import Refusal, quoted
+
+MAX_URL_BYTES = 64 << 10
+MAX_HEADER_BYTES = 64 << 10
+
+_POLICY = (
+    "default-src 'self'; img-src 'self' blob: data:; object-src 'none'; base-uri 'none'; "
+    "form-action 'self'; frame-ancestors 'none'"
+)
+_REPLY_HEADERS = [
+    (b"content-security-policy", _POLICY.encode()),
+    (b"x-content-type-options", b"nosniff"),
+    (b"referrer-policy", b"same-origin"),
+    (b"cross-origin-resource-policy", b"same-origin"),
+    (b"cache-control", b"private, no-cache"),
+]
+_CHALLENGE = {"WWW-Authenticate": 'Bearer realm="sask"'}
+_AUTHORITY = re.compile(r"(?:\[(?P<address>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::\d{1,5})?", re.ASCII)
+
+Headers = dict[bytes, bytes]
+
+
+class Guard:
+    """With a token, asks for it. Without one, turns away what another web site makes a browser send."""
+
+    def __init__(self, app: ASGIApp, token: str | None, listening_on: str, allowed_hosts: Iterable[str]) -> None:
+        self.app = app
+        self._token_digest = _digest(token.encode()) if token else None
+        self._allowed_hosts = {name.lower() for name in allowed_hosts}
+        self._beyond_loopback = not _is_loopback(listening_on)
+        self._own_names = {listening_on.lower(), socket.gethostname().lower()} if self._beyond_loopback else set()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self.app(scope, receive, send)
+            return
+
+        async def send_protected(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message.get("headers", ()), *_REPLY_HEADERS]
+            await send(message)
+
+        await (self._refuse(scope) or self.app)(scope, receive, send_protected)
+
+    def _refuse(self, scope: Scope) -> Response | None:
+        headers: Headers = dict(scope["headers"])
+        try:
+            _check_form(scope)
+            if self._token_digest is None:
+                self._check_site(scope, headers)
+            elif not _is_public(scope["path"]):
+                _check_token(headers, self._token_digest)
+        except Refusal as refusal:
+            if refusal.status == 401 and scope["path"] == "/docs" and b"text/html" in headers.get(b"accept", b""):
+                # A browser cannot add the token to a page it opens. This static page asks for it.
+                return FileResponse(DOCS_PAGE, 401, _CHALLENGE)
+            return refusal.response()
+        return None
+
+    def _check_site(self, scope: Scope, headers: Headers) -> None:
+        host = headers.get(b"host", b"").decode("latin-1").lower()
+        if not self._answers_to(_host_name(host)):
+            raise Refusal(
+                403,
+                f"Host: this service does not answer to {quoted(host)}. "
+                "Use its own address, list the name in SASK_ALLOWED_HOSTS, or set SASK_TOKEN.",
+            )
+        if b"origin" in headers:
+            origin = headers[b"origin"].decode("latin-1").lower()
+            scheme, _, authority = origin.partition("://")
+            if scheme not in ("http", "https") or authority != host:
+                raise Refusal(403, f"Origin: pages from {quoted(origin)} may not use this service. Open its own page.")
+        # Images, scripts and links carry no Origin. A link from elsewhere may still lead to the static pages.
+        foreign = headers.get(b"sec-fetch-site", b"none") not in (b"none", b"same-origin")
+        if foreign and not (scope["path"] in ("/", "/docs") and headers.get(b"sec-fetch-mode") == b"navigate"):
+            raise Refusal(403, "Sec-Fetch-Site: other sites may not use this service. Open its address directly.")
+
+    def _answers_to(self, name: str) -> bool:
+        """Any other name could be one that another site has pointed at this machine (DNS rebinding)."""
+        if _is_loopback(name) or name in self._allowed_hosts or name in self._own_names:
+            return True
+        return self._beyond_loopback and _address(name) is not None
+
+
+def _check_form(scope: Scope) -> None:
+    if len(scope["path"]) + len(scope["query_string"]) > MAX_URL_BYTES:
+        raise Refusal(414, f"The URL is over the limit of {MAX_URL_BYTES:,} bytes. Ask for less at once.")
+    if sum(len(name) + len(value) for name, value in scope["headers"]) > MAX_HEADER_BYTES:
+        raise Refusal(431, f"The headers are over the limit of {MAX_HEADER_BYTES:,} bytes. Send fewer.")
+    if "\0" in scope["path"] or b"%00" in scope["query_string"]:
+        raise Refusal(400, "The URL holds a NUL character. Remove it.")
+
+
+def _check_token(headers: Headers, expected: bytes) -> None:
+    scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
+    if scheme.lower() != b"bearer":
+        raise Refusal(
+            401, "This service needs its token. Set SASK_TOKEN, or send `Authorization: Bearer TOKEN`.", _CHALLENGE
+        )
+    if not hmac.compare_digest(_digest(token.strip()), expected):
+        raise Refusal(401, "The token is wrong. Use the SASK_TOKEN that the service was started with.", _CHALLENGE)
+
+
+def _digest(token: bytes) -> bytes:
+    """Comparing digests hides the token's length too."""
+    return hashlib.sha256(token).digest()
+
+
+def _is_public(path: str) -> bool:
+    return path in ("/", "/healthz", "/readyz") or path.startswith("/static/")
+
+
+def _host_name(authority: str) -> str:
+    match = _AUTHORITY.fullmatch(authority)
+    return (match["address"] or match["name"]) if match else ""
+
+
+def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(name)
+    except ValueError:
+        return None
+
+
+def _is_loopback(name: str) -> bool:
+    if name in ("127.0.0.1", "localhost"):
+        return True
+    address = _address(name)
+    return address is not None and address.is_loopback
