@@ -16,10 +16,9 @@ from numpy.typing import ArrayLike, NDArray
 from sask import report
 from sask.errors import SolveWarning
 from sask.formula.evaluate import Array
-from sask.outcomes import FIRST_FAILURE, STATUSES, Ending, Outcomes, describe
+from sask.outcomes import DOUBTFUL, FIRST_FAILURE, STATUSES, Ending, Outcomes, describe
 from sask.plan import Indices, Plan
 from sask.report import files, labelled, tables
-from sask.report.metrics import DOUBTFUL
 
 if TYPE_CHECKING:
     import pandas
@@ -165,7 +164,7 @@ class Result:
 
 def _checked(document: dict[str, Any]) -> dict[str, Any]:
     if document.get("converged") is False:
-        warnings.warn(document["message"], SolveWarning, stacklevel=3)
+        warnings.warn(document["warning"], SolveWarning, stacklevel=3)
     return document
 
 

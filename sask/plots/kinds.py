@@ -40,6 +40,18 @@ def obstacle(plan: Plan, kind: str) -> str | None:
     return None
 
 
+def require_kind(plan: Plan, kind: str | None) -> None:
+    """Refuse a kind that is unknown or cannot be drawn for this job. None, the best kind, always can."""
+    from sask.report import RequestError
+    from sask.report.selection import choose
+
+    if kind is not None:
+        choose("kind", kind, KINDS)
+        if reason := obstacle(plan, kind):
+            others = ", ".join(suitable_kinds(plan))
+            raise RequestError(f"kind: this job has no {kind} plot, because {reason}. It has {others}.")
+
+
 def suitable_kinds(plan: Plan) -> list[str]:
     """The kinds that can be drawn for this job, the most telling first."""
     sweep = plan.sweep

@@ -7,10 +7,9 @@ from contextlib import suppress
 
 from sask.plots import accuracy, koopman, paths, response, uncertainty
 from sask.plots.canvas import Sheet
-from sask.plots.kinds import KINDS, obstacle, suitable_kinds
+from sask.plots.kinds import obstacle, require_kind, suitable_kinds
 from sask.plots.view import View
-from sask.report import RequestError, Source, UnavailableError
-from sask.report.selection import choose
+from sask.report import Source, UnavailableError
 
 _PAINTERS: dict[str, Callable[[View], Sheet]] = {
     "trajectory": paths.trajectory,
@@ -32,10 +31,7 @@ def paint(
     plan = source.plan
     view = View.checked(source, variables, member, time)
     if kind is not None:
-        choose("kind", kind, KINDS)
-        if reason := obstacle(plan, kind):
-            others = ", ".join(suitable_kinds(plan))
-            raise RequestError(f"kind: this job has no {kind} plot, because {reason}. It has {others}.")
+        require_kind(plan, kind)
         return _PAINTERS[kind](view)
     if member is not None:
         return _PAINTERS["trajectory" if obstacle(plan, "field") else "field"](view)

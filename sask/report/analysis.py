@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -34,8 +35,9 @@ def _axes(plan: Plan) -> dict[str, Any]:
     return axes | ({"x": plan.problem.domain.x} if plan.problem.domain else {})
 
 
-def _surrogate(source: Source) -> Surrogate:
-    from sask.surrogate import Surrogate
+@contextmanager
+def _surrogate(source: Source) -> Iterator[Surrogate]:
+    from sask.surrogate import IncompleteSweepError, Surrogate, SurrogateError
 
     plan = source.plan
     if plan.sweep.design != "sparse_grid":
@@ -43,30 +45,41 @@ def _surrogate(source: Source) -> Surrogate:
             "Sensitivities and predictions need a sparse-grid sweep. "
             "Set sweep.design to sparse_grid, give it a level, and give each target a range {from, to}."
         )
-    return Surrogate(plan, gather_y(source), gather_outcomes(source, np.arange(plan.members)))
+    try:
+        # Outcomes first: while a job runs, only members that had ended by then are sure to be whole in `y`.
+        outcomes = gather_outcomes(source, np.arange(plan.members))
+        yield Surrogate(plan, gather_y(source), outcomes)
+    except IncompleteSweepError as error:
+        raise UnavailableError(str(error)) from None
+    except SurrogateError as error:
+        raise RequestError(str(error)) from None
 
 
 def summary(source: Source) -> dict[str, Any]:
     """Statistics `[time, variable]` over the members that reached each time, or of a sparse grid's interpolant."""
     plan = source.plan
     if plan.sweep.design == "sparse_grid":
-        return _axes(plan) | _surrogate(source).summary()
+        with _surrogate(source) as surrogate:
+            return _axes(plan) | surrogate.summary()
     blocks = (block for _, block in Selection.parse(plan).blocks(source))
     return _axes(plan) | describe_members(blocks, plan.shape[1:])
 
 
 def sensitivity(source: Source) -> dict[str, Any]:
     """Sobol indices `[target, time, variable]` of a sparse-grid sweep."""
-    return _axes(source.plan) | _surrogate(source).sensitivity()
+    with _surrogate(source) as surrogate:
+        return _axes(source.plan) | surrogate.sensitivity()
 
 
-def predict(source: Source, values: Mapping[str, ArrayLike]) -> dict[str, Any]:
+def predict(source: Source, values: Mapping[str, ArrayLike], max_bytes: int | None = None) -> dict[str, Any]:
     """A sparse-grid sweep's surrogate at other values of its targets."""
-    return _axes(source.plan) | _surrogate(source).predict(values)
+    with _surrogate(source) as surrogate:
+        return _axes(source.plan) | surrogate.predict(values, max_bytes)
 
 
 def spectrum(source: Source, member: int = 0, time: int = 0) -> dict[str, Any]:
     """The local Koopman spectrum around one member's state at one output time."""
+    from sask.spectrum import SpectrumError
     from sask.spectrum import spectrum as decompose
 
     plan = source.plan
@@ -76,6 +89,8 @@ def spectrum(source: Source, member: int = 0, time: int = 0) -> dict[str, Any]:
     t = float(member_times(plan, member)[time])
     if not np.isfinite(state).all():
         raise UnavailableError(f"time: member {member} has not reached output {time} (t = {t:g}). Pick an earlier one.")
-    return {"member": member, "time": time, "t": t, "variables": list(states)} | asdict(
-        decompose(plan, member, t, state)
-    )
+    try:
+        decomposition = decompose(plan, member, t, state)
+    except SpectrumError as error:
+        raise RequestError(str(error)) from None
+    return {"member": member, "time": time, "t": t, "variables": list(states)} | asdict(decomposition)

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sask.outcomes import METHODS, STATUSES, Ending
+from sask.outcomes import DOUBTFUL, METHODS, STATUSES, Ending
 from sask.plan import Indices
 from sask.report.members import plain
 from sask.report.source import Source, read_outcomes
 from sask.report.tables import ERRORS, NORMS, STATS, Column, member_getters
-
-DOUBTFUL = (Ending.LEFT_BOX, Ending.INACCURATE)  # succeeded, but with reason to distrust the answer
 
 
 def _spread(parts: list[tuple[Indices, Column]]) -> dict[str, Any]:
@@ -34,20 +32,22 @@ def metrics(source: Source) -> dict[str, Any]:
     measured: dict[str, list[tuple[Indices, Column]]] = {
         name: [] for name in getters if name.startswith(("stats.", "errors."))
     }
-    statuses, methods, doubtful = np.zeros(len(STATUSES), int), np.zeros(len(METHODS), int), 0
+    statuses, methods, doubted = np.zeros(len(STATUSES), int), np.zeros(len(METHODS), int), []
     for indices, outcomes in read_outcomes(source):
         ended = outcomes.ending != Ending.PENDING
         statuses += np.bincount(outcomes.status, minlength=len(STATUSES))
         methods += np.bincount(outcomes.method[ended], minlength=len(METHODS))
-        doubtful += int(np.isin(outcomes.ending, DOUBTFUL).sum())
+        doubted.append(indices[np.isin(outcomes.ending, DOUBTFUL)])
         for name, parts in measured.items():
             values = getters[name](indices, outcomes)
             rows = ended & ~np.isnan(values)
             parts.append((indices[rows], values[rows]))
     totals = {name: sum(values.sum().item() for _, values in measured[f"stats.{name}"]) for name in STATS}
     counts = dict(zip(STATUSES, statuses.tolist(), strict=True))
+    doubtful = np.concatenate(doubted)
     return {
-        "members": {"total": source.plan.members, **counts, "doubtful": doubtful},
+        "members": {"total": source.plan.members, **counts, "doubtful": len(doubtful)},
+        "first_doubtful": int(doubtful[0]) if len(doubtful) else None,
         "methods": {name: count for name, count in zip(METHODS, methods.tolist(), strict=True) if name and count},
         "errors": {
             against: {norm: _spread(measured[f"errors.{against}.{norm}"]) for norm in NORMS} for against in ERRORS

@@ -1,0 +1,175 @@
+"""How a job went: its members, errors and cost, gathered into one document and printed."""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Any
+
+from rich.text import Text
+
+from sask.client import Job
+from sask.report.tables import solver_label
+from sask_service.cli.analyses import print_sensitivity, warn_if_unconverged
+from sask_service.cli.failures import ExitCode
+from sask_service.cli.terminal import counted, duration, error_size, number, print_table, say, styled, warn
+
+Document = dict[str, Any]
+
+ROWS = 10
+_MOST_TARGETS, _MOST_VARIABLES = 5, 5
+_STATUS_STYLES = {"succeeded": "green", "partial": "yellow", "cancelled": "yellow", "failed": "red"}
+
+
+def status_text(status: str) -> Text:
+    return styled(status, _STATUS_STYLES.get(status, ""))
+
+
+def exit_code(job: Job) -> ExitCode:
+    return ExitCode.OK if job.info["status"] == "succeeded" else ExitCode.JOB_UNSUCCESSFUL
+
+
+def gather(
+    job: Job, offset: int = 0, limit: int = ROWS, status: str | None = None, sort: str | None = None
+) -> Document:
+    """The job, with a page of members as `results`, its `metrics`, and a sparse grid's `sensitivity`."""
+    from sask.client import ServiceError
+
+    document = job.refresh() | {"results": job.members(offset, limit, status, sort), "metrics": job.metrics()}
+    if document["members"]["failed"]:
+        document["first_failure"] = job.members(limit=1, status="failed")["items"][0]
+    if (doubted := document["metrics"]["first_doubtful"]) is not None:
+        document["first_doubtful"] = job.members(doubted, 1)["items"][0]
+    if (document["spec"].get("sweep") or {}).get("design") == "sparse_grid" and document["status"] == "succeeded":
+        try:
+            document["sensitivity"] = job.sensitivity()
+        except ServiceError as error:
+            if error.status not in (409, 422):
+                raise
+            warn(str(error))
+    return document
+
+
+def print_outcome(document: Document, label: str, with_id: bool = True) -> None:
+    _print_heading(document, label, with_id)
+    say()
+    _print_members(document["results"], several_methods=len(document["metrics"]["methods"]) > 1)
+    _print_metrics(document["metrics"])
+    if "sensitivity" in document:
+        say()
+        print_sensitivity(document["sensitivity"], -1)
+
+
+def warn_of_trouble(document: Document) -> None:
+    counts = document["metrics"]["members"]
+    for key, count, verdict in (
+        ("first_failure", document["members"]["failed"], "failed"),
+        ("first_doubtful", counts["doubtful"], "may be inaccurate"),
+    ):
+        if member := document.get(key):
+            warn(f"{count:,} of {counts['total']:,} members {verdict}. Member {member['index']}: {member['message']}")
+    if "sensitivity" in document:
+        warn_if_unconverged(document["sensitivity"])
+
+
+def _print_heading(job: Document, label: str, with_id: bool) -> None:
+    say(styled(job["name"] or label, "bold"), styled(f"  job {job['id']}" if with_id else "", "dim"))
+    members, facts = job["members"], []
+    if members["succeeded"] != members["total"]:
+        facts.append(f"{members['succeeded']:,} succeeded, {members['failed']:,} failed")
+    if methods := job["metrics"]["methods"]:
+        facts.append(f"by {', '.join(methods)}")
+    if job["finished_at"]:
+        start, end = (datetime.fromisoformat(job[key]) for key in ("created_at", "finished_at"))
+        facts.append(f"in {duration((end - start).total_seconds())}")
+    if job["progress"] < 1:
+        facts.append(f"{job['progress']:.0%} done")
+    say(status_text(job["status"]), ": ", ", ".join([counted(members["total"], "member"), *facts]))
+    if job["message"]:
+        say(job["message"])
+
+
+def swept_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return solver_label(value)
+    return number(value, 5) if isinstance(value, int | float) else str(value)
+
+
+def state_value(value: float | list[float | None] | None) -> str:
+    """A number, or the range of a field."""
+    if not isinstance(value, list):
+        return number(value)
+    known = [point for point in value if point is not None]
+    return f"{min(known):.4g} to {max(known):.4g}" if known else "-"
+
+
+def _print_members(page: Document, several_methods: bool) -> None:
+    members = page["items"]
+    if not members:
+        say("No member matches.")
+        return
+    targets, variables = list(members[0]["values"]), list(members[0]["final"])
+    columns: list[tuple[str, Sequence[str | Text]]] = [("member", [str(member["index"]) for member in members])]
+    columns += [(name, [swept_value(m["values"][name]) for m in members]) for name in targets[:_MOST_TARGETS]]
+    if any(member["status"] != "succeeded" for member in members):
+        columns.append(("status", [status_text(member["status"]) for member in members]))
+    if several_methods and "solver" not in targets:
+        columns.append(("method", [member["method"] or "-" for member in members]))
+    columns.append(("t", [number(member["t"]) for member in members]))
+    columns += [(name, [state_value(m["final"][name]) for m in members]) for name in variables[:_MOST_VARIABLES]]
+    for against in members[0]["errors"]:
+        errors = [(member["errors"][against] or {}).get("l2_rel") for member in members]
+        if any(error is not None for error in errors):
+            columns.append((f"vs {against}", [error_size(error) for error in errors]))
+    columns.append(("time", [duration(member["stats"]["seconds"]) for member in members]))
+    print_table([heading for heading, _ in columns], zip(*(cells for _, cells in columns), strict=True), words=())
+
+    hidden = {
+        "member": page["total"] - len(members),
+        "target": len(targets) - _MOST_TARGETS,
+        "variable": len(variables) - _MOST_VARIABLES,
+    }
+    if left_out := [counted(count, f"more {noun}") for noun, count in hidden.items() if count > 0]:
+        say(styled(f"and {', '.join(left_out)}; --out saves them all", "dim"))
+
+
+def _print_metrics(metrics: Document) -> None:
+    def row(name: str, spread: Document, show: Callable[[Any], str]) -> list[str]:
+        total = show(spread["total"]) if "total" in spread else ""
+        worst = [show(spread["worst"]), str(spread["worst_member"])]
+        return [name, number(spread["count"]), show(spread["median"]), *worst, total]
+
+    def whole(value: float) -> str:
+        return number(round(value))
+
+    errors = [
+        row(f"error vs {against}, {norm}", spread, error_size)
+        for against, norms in metrics["errors"].items()
+        for norm, spread in norms.items()
+        if spread["count"]
+    ]
+    stats = metrics["stats"]
+    if not stats["seconds"]["count"]:
+        return
+    costs = [
+        row("steps", stats["steps"], whole),
+        row("rhs evaluations", stats["rhs_evaluations"], whole),
+        row("solver time", stats["seconds"], duration),
+    ]
+    say()
+    if metrics["members"]["total"] == 1:
+        print_table(["error and cost", ""], ([cells[0], cells[3]] for cells in errors + costs))
+    else:
+        print_table(["error and cost", "members", "median", "worst", "worst member", "total"], errors + costs)
+
+
+def print_member(member: Document) -> None:
+    say(styled(f"Member {member['index']}", "bold"), ": ", status_text(member["status"]))
+    if member["message"]:
+        say(member["message"])
+    rows = [(f"values.{target}", swept_value(value)) for target, value in member["values"].items()]
+    rows += [("method", member["method"] or "-"), ("t", number(member["t"], 15))]
+    rows += [(f"final.{name}", state_value(value)) for name, value in member["final"].items()]
+    rows += [(f"stats.{name}", number(value, 3)) for name, value in member["stats"].items()]
+    for against, norms in member["errors"].items():
+        rows += [(f"errors.{against}.{norm}", error_size(error)) for norm, error in (norms or {}).items()]
+    say()
+    print_table(["column", "value"], rows)
