@@ -130,17 +130,9 @@ class Grid:
         return _frozen(self._rule.nodes[self.degrees])
 
     def basis(self, x: Array) -> Array:
-        """Every basis function at each point of `x [n, d]`, as `[n, N]`."""
+        """Every basis function at each point of `x [n, d]`, as `[n, N]`. At `points`, this is the paper's M."""
         table = polynomials(np.ascontiguousarray(x.T), self._rule.sizes[-1])
         return reduce(np.multiply, (table[degrees, axes] for axes, degrees in zip(*self.factors, strict=True))).T
-
-    def matrix(self) -> Array:
-        """The paper's M: the basis at the grid's points."""
-        return self.basis(self.points)
-
-    def gradient(self, axis: int) -> Array:
-        """The paper's G_i: the derivative of the basis along one axis, at the grid's points."""
-        return self.derivative_along(np.broadcast_to(np.arange(self.dimension) == axis, self.points.shape) * 1.0)
 
     def derivative_along(self, velocity: Array) -> Array:
         """The paper's U = Σ_i diag(velocity[:, i]) G_i, by the product rule, without forming any G_i."""

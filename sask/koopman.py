@@ -15,7 +15,9 @@ from sask.grids import Grid
 
 Complex = NDArray[np.complex128]
 
-TOLERANCE = 5e-8  # of the state's size; half of what is promised, as only some times are checked
+# Of the state's size. Rounding costs the paper's Burgers case up to 2e-8; a missing eigenvector, some per cent.
+TOLERANCE = 2e-7
+_MISFIT = 1e-4  # of the radius: how far Φ C may be from Ξ
 _ROUNDING = 1e-13  # of the radius: what a state at rest at zero may be off by
 _NOISE = 16 * np.finfo(np.float64).eps
 
@@ -67,8 +69,14 @@ class Decomposition:
         return worst if np.isfinite(worst) else np.inf
 
     def trustworthy(self, elapsed: float) -> bool:
-        """Whether `state` is the paper's solution to 1e-7 of its size, at all times from 0 to `elapsed`."""
-        return self.residual(elapsed) <= TOLERANCE
+        """Whether `state` is the paper's solution to `TOLERANCE`, at times from 0 to `elapsed`."""
+        return self._spans_coordinates and self.residual(elapsed) <= TOLERANCE
+
+    @cached_property
+    def _spans_coordinates(self) -> bool:
+        """Whether Φ C = Ξ. If not, the velocity is wrong: a short step hides that, but many of them add it up."""
+        misfit = np.abs(self.eigenfunctions @ self.modes - self.points)
+        return bool((misfit <= _MISFIT * self.radius + _ROUNDING * np.abs(self.centre).max()).all())
 
     def _first_rows(self, elapsed: float) -> Iterator[tuple[float, Array]]:
         """(t, e₁ᵀ exp(tK) M) at the times that scaling and squaring passes, and between: on every time scale of K."""
@@ -96,7 +104,7 @@ def decompose(grid: Grid, centre: ArrayLike, radius: ArrayLike, slopes: Array) -
     eigenfunctions = np.full((grid.size, grid.size), np.nan, dtype=np.complex128)
     modes = np.full((grid.size, grid.dimension), np.nan, dtype=np.complex128)
     with np.errstate(all="ignore"):
-        basis, derivative = grid.matrix(), grid.derivative_along(slopes / radius)
+        basis, derivative = grid.basis(grid.points), grid.derivative_along(slopes / radius)
         generator = grid.fit(derivative)
         # Rounding would make a linear system slightly nonlinear, and its exponential drift over a long time.
         generator[np.abs(generator) < _NOISE * np.abs(derivative).max(axis=0)] = 0

@@ -85,18 +85,38 @@ def solve(f, initial, end, checkpoints, radius=0.1, gamma=0.2, level=1, points=N
     `propagator` is "eig" or "expm". The exponent is the time since the last update, as in the paper's text;
     its listing has the time since the last check point.
     """
-    centre = np.array(initial, dtype=float)
-    radius = np.broadcast_to(radius, centre.shape)
-    nodes, degrees = sparse_grid(len(centre), level) if points is None else full_grid(len(centre), points)
+    dimension = len(initial)
+    radius = np.broadcast_to(radius, dimension)
+    nodes, degrees = sparse_grid(dimension, level) if points is None else full_grid(dimension, points)
     M, G = matrices(nodes, degrees)
-    solution, since, updates = local_solution(f, centre, radius, nodes, M, G, propagator), 0.0, 0
+
+    def around(centre):
+        return local_solution(f, centre, radius, nodes, M, G, propagator)
+
+    return march(around, initial, end, checkpoints, (1 - gamma) * radius)
+
+
+def march(around, initial, end, checkpoints, reach):
+    """Follow the local solution `around(centre)`, taking a new one at check points further off than `reach`."""
+    centre = np.array(initial, dtype=float)
+    solution, since, updates = around(centre), 0.0, 0
     for k in range(1, checkpoints + 1):
         tau = k * end / (checkpoints + 1)
         x = solution(tau - since)
-        if np.any(np.abs(x - centre) > (1 - gamma) * radius):
+        if np.any(np.abs(x - centre) > reach):
             centre, since, updates = x, tau, updates + 1
-            solution = local_solution(f, centre, radius, nodes, M, G, propagator)
+            solution = around(centre)
     return solution(end - since), updates
+
+
+def rk4(f, initial, end, steps):
+    x, h = np.array(initial, dtype=float), end / steps
+    for _ in range(steps):
+        k1 = f(x)
+        k2 = f(x + h / 2 * k1)
+        k3 = f(x + h / 2 * k2)
+        x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + f(x + h * k3))
+    return x
 
 
 def fourier_matrix(points, length, order):
@@ -111,29 +131,49 @@ def fourier_matrix(points, length, order):
 class System:
     f: object
     initial: np.ndarray
+    exact: object = None  # the PDE's own solution at the grid's points, as a function of time
 
 
 def advection(points=32):
     x, first = np.arange(points) / points, fourier_matrix(points, 1, 1)
-    return System(lambda u: -first @ u, 0.2 + np.sin(np.cos(4 * np.pi * x)))
+
+    def exact(t):
+        return 0.2 + np.sin(np.cos(4 * np.pi * (x - t)))
+
+    return System(lambda u: -(first @ u), exact(0), exact)
 
 
 def heat(points=32):
     x, diffusion = np.arange(points) / points, fourier_matrix(points, 1, 2) / (80 * np.pi**2)
-    return System(lambda u: diffusion @ u, np.sin(4 * np.pi * x))
+
+    def exact(t):
+        return np.sin(4 * np.pi * x) * np.exp(-0.2 * t)
+
+    return System(lambda u: diffusion @ u, exact(0), exact)
 
 
 def kdv(points=100, c=0.5, beta=3, mu=9, half_length=45):
     x = half_length * (2 * np.arange(points) / points - 1)
     first, third = (fourier_matrix(points, 2 * half_length, order) for order in (1, 3))
-    soliton = 3 * c / beta / np.cosh(np.sqrt(c / mu) * x / 2) ** 2
-    return System(lambda u: -beta / 2 * (first @ u**2) - mu * (third @ u), soliton)
+
+    def exact(t):
+        return 3 * c / beta / np.cosh(np.sqrt(c / mu) * (x - c * t) / 2) ** 2
+
+    return System(lambda u: -beta / 2 * (first @ u**2) - mu * (third @ u), exact(0), exact)
 
 
 def burgers(points=64, nu=0.005):
     x = np.arange(points) / points
     first, second = (fourier_matrix(points, 1, order) for order in (1, 2))
-    return System(lambda u: -(first @ u**2) / 2 + nu * (second @ u), 0.2 + np.sin(2 * np.pi * x))
+
+    def exact(t):
+        """By Cole-Hopf, in the frame that moves with the mean: an average over where the fluid came from."""
+        back = np.linspace(-2, 2, 2001)[:, None] * np.sqrt(t)
+        phase = 2 * np.pi * (x - 0.2 * t - back)
+        weights = np.exp((np.cos(phase) / np.pi - back**2 / t) / (4 * nu))
+        return 0.2 + np.average(np.sin(phase), axis=0, weights=weights)
+
+    return System(lambda u: -(first @ u**2) / 2 + nu * (second @ u), 0.2 + np.sin(2 * np.pi * x), exact)
 
 
 PDES = {"advection": advection, "heat": heat, "kdv": kdv, "burgers": burgers}

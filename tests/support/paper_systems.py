@@ -1,4 +1,4 @@
-"""The fixed-parameter cases of tests/cases/paper.json, written as Python functions for the oracle."""
+"""The cases of tests/cases/paper.json, written as Python functions for the oracle."""
 
 import json
 from pathlib import Path
@@ -7,11 +7,8 @@ import numpy as np
 
 from support import oracle
 
-CASES = [
-    case
-    for case in json.loads((Path(__file__).parents[1] / "cases" / "paper.json").read_text())
-    if case["spec"]["solver"]["method"] in ("sask", "ask")
-]
+ALL_CASES = json.loads((Path(__file__).parents[1] / "cases" / "paper.json").read_text())
+CASES = [case for case in ALL_CASES if case["spec"]["solver"]["method"] in ("sask", "ask")]
 
 ODES = {
     "cosine": lambda x: [-0.5 * np.cos(x) ** 2],
@@ -28,17 +25,20 @@ def is_defective(case):
     return case["name"].startswith(("critical", "free"))
 
 
-def oracle_arguments(case):
-    """The keywords of `oracle.solve` for a case."""
-    spec, kind = case["spec"], case["name"].split()[0]
-    options = {key: value for key, value in spec["solver"].items() if key != "method"}
-    if isinstance(options["radius"], dict):
-        options["radius"] = list(options["radius"].values())
+def system(case):
+    kind = case["name"].split()[0]
     if kind in oracle.PDES:
-        system = oracle.PDES[kind]()
-    else:
-        system = oracle.System(lambda x: np.array(ODES[kind](*x)), list(spec["problem"]["initial"].values()))
-    return {"f": system.f, "initial": system.initial, "end": spec["time"]["end"], **options}
+        return oracle.PDES[kind]()
+    return oracle.System(lambda x: np.array(ODES[kind](*x)), list(case["spec"]["problem"]["initial"].values()))
+
+
+def oracle_arguments(case):
+    """The keywords of `oracle.solve` or `oracle.rk4` for a case."""
+    spec, equations = case["spec"], system(case)
+    options = {key: value for key, value in spec["solver"].items() if key != "method"}
+    if isinstance(options.get("radius"), dict):
+        options["radius"] = list(options["radius"].values())
+    return {"f": equations.f, "initial": equations.initial, "end": spec["time"]["end"], **options}
 
 
 def expected_state(case):
