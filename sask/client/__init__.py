@@ -1,11 +1,13 @@
 """The Python client of the HTTP service."""
 
 import os
+import time
 import uuid
+from contextlib import suppress
 from typing import Any, Self
 
 from sask.client.bodies import Spec, spec_body
-from sask.client.job import Job, job_path
+from sask.client.job import ENDED, POLL_SECONDS, Job, job_path
 from sask.client.transport import ServiceError, Transport
 
 __all__ = ["Client", "Job", "ServiceError"]
@@ -38,8 +40,13 @@ class Client:
         """
         body, media_type = spec_body(spec)
         headers = {"Content-Type": media_type, "Idempotency-Key": idempotency_key or uuid.uuid4().hex}
-        info = self._transport.json("POST", "/v1/jobs", params={"wait": wait or None}, content=body, headers=headers)
-        return Job(self._transport, info)
+        deadline, query = time.monotonic() + wait, {"wait": min(wait, POLL_SECONDS) or None}
+        info = self._transport.json("POST", "/v1/jobs", params=query, content=body, headers=headers)
+        job = Job(self._transport, info)
+        if info["status"] not in ENDED and (left := deadline - time.monotonic()) > 0:
+            with suppress(TimeoutError):
+                job.wait(left)
+        return job
 
     def validate(self, spec: Spec) -> dict[str, Any]:
         """The spec with its defaults filled in, its member count and its result's size. Runs nothing."""

@@ -95,9 +95,21 @@ class Job:
 
     def result(self, timeout: float | None = None) -> Result:
         """Wait for the job to end, and return what `sask.solve` would. A cancelled job gives what it computed."""
-        from sask.client.results import fetch_result
+        from sask.client import archive
+        from sask.limits import Limits
+        from sask.result import Result, warn_of_trouble
+        from sask.spec import make_plan
 
-        return fetch_result(self._transport, self._path, self.wait(timeout).info)
+        # Of the ended states only `cancelled` can change.
+        if self.info["status"] not in ENDED or self.info["status"] == "cancelled" or "spec" not in self.info:
+            self.wait(timeout)
+        plan = make_plan(self.info["spec"], Limits.unlimited())
+        parts = self._transport.fetch(
+            "GET", f"{self._path}/archive", lambda response: archive.decode(plan, response.iter_bytes())
+        )
+        result = Result(plan, *parts)
+        warn_of_trouble(result)
+        return result
 
     def cancel(self) -> Self:
         """Stop the job, keeping what was computed."""
@@ -162,20 +174,16 @@ class Job:
         makes a csv of the members. Other keywords go to the route: `members="0:10"`, `kind="phase"`.
         The file appears only once it is whole.
         """
+        from sask.report.files import format_of, write_whole
+
         target = Path(path)
-        format = format or target.suffix.removeprefix(".").lower()
-        unfinished = target.with_name(f".{target.name}.part")
-
-        def save(response: httpx.Response) -> None:
-            with unfinished.open("wb") as file:
-                file.writelines(response.iter_bytes())
-
-        route = table or _ROUTES.get(format, "solution")
-        try:
-            self._transport.fetch("GET", f"{self._path}/{route}", save, params={**query, "format": format})
-            unfinished.replace(target)
-        finally:
-            unfinished.unlink(missing_ok=True)
+        format = format or format_of(target)
+        self._transport.fetch(
+            "GET",
+            f"{self._path}/{table or _ROUTES.get(format, 'solution')}",
+            lambda response: write_whole(target, response.iter_bytes()),
+            params={**query, "format": format},
+        )
         return target
 
     def _get(self, route: str, **query: Any) -> Any:

@@ -93,7 +93,7 @@ class Transport:
         self, method: str, path: str, params: dict[str, Any] | None = None, **request: Any
     ) -> Iterator[httpx.Response]:
         """One try, with the body left unread."""
-        given = {name: value for name, value in (params or {}).items() if value is not None}
+        given = {name: _parameter(value) for name, value in (params or {}).items() if value is not None}
         try:
             with self._http.stream(method, path, params=given, **request) as response:
                 if not response.is_success:
@@ -128,6 +128,10 @@ class Transport:
             return SpecError(Fault(fault["field"], fault["message"], fault["line"]) for fault in problem["faults"])
         passing = status in _UNAVAILABLE or (status == 429 and response.request.method == "GET")
         return (Interrupted if passing else ServiceError)(str(problem.get("detail")), status)
+
+
+def _parameter(value: Any) -> Any:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
 def _base_url(url: str) -> httpx.URL:

@@ -1,16 +1,23 @@
 """Reading a request's body within the limit on its size."""
 
 import asyncio
-from typing import Literal
+import io
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, Literal, TypeVar
 
 from fastapi import Request
 
 from sask.errors import Fault
+from sask.spec import read_document
+from sask_service.api.context import Context
 from sask_service.api.problems import Refusal, quoted
 
+T = TypeVar("T")
 Format = Literal["json", "yaml", "toml"]
 
 BODY_SECONDS = 120
+SMALL_BODY_BYTES = 64 << 10
 _FORMATS: dict[str, Format | None] = {
     "application/json": "json",
     "text/json": "json",
@@ -31,7 +38,16 @@ _FORMATS: dict[str, Format | None] = {
 }
 
 
-def body_format(request: Request) -> Format | None:
+async def with_document(request: Request, context: Context, use: Callable[[Any], T]) -> T:
+    """What `use` makes of the body's JSON, YAML or TOML. Parsing and `use` share one visit to a thread."""
+    format = _format(request)
+    with ExitStack() as held:
+        body = await _read(request, context, held)
+        lane = context.lanes.specs if len(body) <= SMALL_BODY_BYTES else context.lanes.large_specs
+        return await lane.run(lambda: use(read_document(body, format, context.settings.limits)))
+
+
+def _format(request: Request) -> Format | None:
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type not in _FORMATS:
         raise Refusal(
@@ -44,19 +60,23 @@ def body_format(request: Request) -> Format | None:
     return _FORMATS[media_type]
 
 
-async def read_body(request: Request, max_bytes: int) -> bytes:
+async def _read(request: Request, context: Context, held: ExitStack) -> bytes:
+    max_bytes = context.settings.max_body_bytes
     if int(request.headers.get("content-length", 0)) > max_bytes:
         raise _too_large(max_bytes)
-    body = bytearray()
+    body = io.BytesIO()
     try:
         async with asyncio.timeout(BODY_SECONDS):
             async for chunk in request.stream():
-                if len(body) + len(chunk) > max_bytes:
+                size = body.tell() + len(chunk)
+                if size > max_bytes:
                     raise _too_large(max_bytes)
-                body += chunk
+                if size > SMALL_BODY_BYTES:
+                    held.enter_context(context.uploads.hold(len(chunk)))
+                body.write(chunk)
     except TimeoutError:
         raise Refusal(408, f"The body did not arrive within the limit of {BODY_SECONDS} s. Send it again.") from None
-    return bytes(body)
+    return body.getvalue()
 
 
 def _too_large(max_bytes: int) -> Refusal:

@@ -1,9 +1,9 @@
 """Threads for blocking work, kept apart by kind so that slow requests queue only behind their like."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -12,28 +12,34 @@ class Lane:
     def __init__(self, name: str, threads: int) -> None:
         self._threads = ThreadPoolExecutor(threads, thread_name_prefix=f"sask-{name}")
 
-    async def run(self, work: Callable[[], T]) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
-
-    async def iterate(self, items: Iterable[T]) -> AsyncIterator[T]:
-        """Takes a thread for each item, and holds none while the consumer is slow."""
-        iterator = iter(items)
-        while found := await self.run(lambda: _take_one(iterator)):
-            yield found.pop()
-
-
-def _take_one(items: Iterable[T]) -> list[T]:
-    for item in items:
-        return [item]
-    return []
+    def run(self, work: Callable[[], T]) -> asyncio.Future[T]:
+        """Cancelling the future drops the work, unless it has begun."""
+        return asyncio.get_running_loop().run_in_executor(self._threads, work)
 
 
 class Lanes:
     def __init__(self) -> None:
         self.quick = Lane("quick", 8)  # reads whose cost does not grow with the job
         self.writes = Lane("writes", 8)  # these wait when the database is locked
-        self.specs = Lane("specs", 4)
-        self.large_specs = Lane("large-specs", 1)  # pure Python: more threads would only crowd the event loop
-        self.analysis = Lane("analysis", 3)
-        self.plots = Lane("plots", 1)
+        self.specs = Lane("specs", 8)
+        self.large_specs = Lane("large-specs", 2)  # pure Python: more threads would only crowd the event loop
+        self.analysis = Lane("analysis", 4)
+        self.large_analysis = Lane("large-analysis", 2)  # each may hold some hundred megabytes
+        self.plots = Lane("plots", 2)
+        self.download_starts = Lane("download-starts", 4)  # all there is to a short download
         self.downloads = Lane("downloads", 4)
+        self.events = Lane("events", 2)
+
+
+class SharedWork:
+    """Callers that ask for the same thing at the same time get it from one run."""
+
+    def __init__(self, lane: Lane) -> None:
+        self._lane = lane
+        self._running: dict[Hashable, asyncio.Future[Any]] = {}
+
+    async def run(self, key: Hashable, work: Callable[[], T]) -> T:
+        if key not in self._running:
+            self._running[key] = self._lane.run(work)
+            self._running[key].add_done_callback(lambda _: self._running.pop(key))
+        return await asyncio.shield(self._running[key])

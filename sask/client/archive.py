@@ -1,0 +1,88 @@
+"""All that a `Result` holds, as one stream from the service to the client. Private to the two.
+
+It is a run of `.npy` arrays: the format's version, the last member's swept values, and then for each block of
+members its `y`, its outcomes as records, the members that have a reference history, and those histories.
+"""
+
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.lib.format import read_array, write_array
+from numpy.typing import NDArray
+
+from sask.client.transport import ServiceError
+from sask.formula.evaluate import Array
+from sask.outcomes import COLUMNS, Outcomes
+from sask.plan import Plan
+from sask.report import Source
+from sask.report.source import gather_outcomes, read_y
+
+VERSION = 1
+_REMEDY = "Install the versions of sask, NumPy and SciPy that the service has, or save the result with Job.download."
+
+
+def encode(source: Source, histories: Callable[[int, int], Mapping[int, Array]]) -> Iterator[bytes]:
+    """`histories` gives the reference histories in a range of members."""
+    yield _npy(np.array(VERSION)) + _npy(_last_values(source.plan))
+    for indices, y in read_y(source):
+        outcomes = gather_outcomes(source, indices)
+        start, stop = int(indices[0]), int(indices[-1]) + 1
+        measured = histories(start, stop) if len(source.plan.referenced(start, stop)) else {}
+        members, errors = np.array(list(measured), np.int64), np.array(list(measured.values()))
+        yield from map(_npy, (y, _records(outcomes), members, errors))
+
+
+def decode(plan: Plan, chunks: Iterable[bytes]) -> tuple[Array, Outcomes, dict[int, Array]]:
+    stream = io.BufferedReader(_Chunks(chunks))
+    if read_array(stream) != VERSION:
+        raise ServiceError(f"The service sends results in a form that this version cannot read. {_REMEDY}")
+    # The values are derived again here, and a random design may draw others with other libraries.
+    if not np.allclose(read_array(stream), _last_values(plan), rtol=1e-9, atol=0, equal_nan=True):
+        raise ServiceError(f"This sweep's members have other values here than on the service. {_REMEDY}")
+    y, outcomes = np.empty(plan.shape), Outcomes.pending(plan.members, plan.sample_shape)
+    histories: dict[int, Array] = {}
+    start = 0
+    while start < plan.members:
+        block, records, members, errors = (read_array(stream) for _ in range(4))
+        rows = slice(start, start + len(block))
+        y[rows], outcomes[rows] = block, Outcomes(**{name: records[name] for name in COLUMNS})
+        histories.update(zip(members.tolist(), errors, strict=True))
+        start = rows.stop
+    stream.read()  # to its end, so that the connection can be used again
+    return y, outcomes, histories
+
+
+def _last_values(plan: Plan) -> Array:
+    columns = plan.sweep.values(np.array([plan.members - 1])).values()
+    return np.array([column.flat[0] for column in columns if column.dtype.kind == "f"], np.float64)
+
+
+def _records(outcomes: Outcomes) -> NDArray[Any]:
+    columns = {name: getattr(outcomes, name) for name in COLUMNS}
+    records = np.empty(len(outcomes), [(name, column.dtype, column.shape[1:]) for name, column in columns.items()])
+    for name, column in columns.items():
+        records[name] = column
+    return records
+
+
+def _npy(array: NDArray[Any]) -> bytes:
+    file = io.BytesIO()
+    write_array(file, array, allow_pickle=False)
+    return file.getvalue()
+
+
+class _Chunks(io.RawIOBase):
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self._chunks = filter(None, chunks)
+        self._unread = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        unread = self._unread or memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(unread))
+        buffer[:size], self._unread = unread[:size], unread[size:]
+        return size

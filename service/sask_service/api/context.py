@@ -1,0 +1,65 @@
+"""What the routes share."""
+
+from collections.abc import Callable
+from typing import Annotated, TypeVar
+
+from fastapi import Depends, Request
+
+from sask_service.api.allowance import Allowance
+from sask_service.api.lanes import Lane, Lanes, SharedWork
+from sask_service.api.source import StoredSource
+from sask_service.api.streams import while_connected
+from sask_service.backend import Backend
+
+T = TypeVar("T")
+
+LARGE_BODIES = 4
+LARGE_JOB_BYTES = 16 << 20
+
+
+class Context:
+    def __init__(self, backend: Backend) -> None:
+        settings = backend.settings
+        self.backend = backend
+        self.settings = settings
+        self.lanes = Lanes()
+        self.event_reads = SharedWork(self.lanes.events)
+        self.streams = Allowance(
+            settings.max_open_streams,
+            f"{settings.max_open_streams:,} requests are waiting or streaming events, which is the limit "
+            "max_open_streams. Try again shortly, poll without `wait`, or raise SASK_MAX_OPEN_STREAMS.",
+        )
+        self.downloads = Allowance(
+            settings.max_open_downloads,
+            f"{settings.max_open_downloads:,} large downloads are under way, which is the limit max_open_downloads. "
+            "Try again shortly, or raise SASK_MAX_OPEN_DOWNLOADS.",
+        )
+        self.uploads = Allowance(
+            LARGE_BODIES * settings.max_body_bytes,
+            f"The bodies being read come to {LARGE_BODIES} times the limit max_body_bytes. Try again shortly.",
+        )
+
+    def open(self, job_id: str) -> StoredSource:
+        """Blocks on the database."""
+        job = self.backend.job(job_id)
+        return StoredSource(job, self.backend.plan(job), self.backend.results(job))
+
+    async def source(self, job_id: str) -> StoredSource:
+        return await self.lanes.quick.run(lambda: self.open(job_id))
+
+    async def analyse(
+        self, request: Request, job_id: str, work: Callable[[StoredSource], T], lane: Lane | None = None
+    ) -> T:
+        """Work whose cost grows with the job. It waits behind work on large jobs only if its own job is large."""
+        source = await self.source(job_id)
+        if source.plan.members * source.plan.member_bytes > LARGE_JOB_BYTES:
+            lane = self.lanes.large_analysis
+        async with while_connected(request.receive):
+            return await (lane or self.lanes.analysis).run(lambda: work(source))
+
+
+async def _context(request: Request) -> Context:
+    return request.app.state.context
+
+
+Shared = Annotated[Context, Depends(_context)]
