@@ -1,18 +1,14 @@
 """Everything behind the HTTP routes, as one object: the store, the dispatcher and the cluster."""
 
 import asyncio
-import json
 import logging
-import threading
-from collections import OrderedDict
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
-from sask.limits import Limits
 from sask.plan import Plan
-from sask.spec import make_plan
+from sask_service.cluster.processes import WorkerProcesses
 from sask_service.dispatch import Dispatcher
 from sask_service.metrics import Metrics
 from sask_service.settings import Settings
@@ -21,17 +17,16 @@ from sask_service.store.database import Database
 from sask_service.store.jobs import JobStore
 from sask_service.store.ledger import Claim
 from sask_service.store.schema import upgrade
+from sask_worker.task import PlanCache
 
 logger = logging.getLogger(__name__)
-
-_CACHED_PLANS = 32
 
 
 @dataclass(frozen=True)
 class Readiness:
     database: bool
     workers: int
-    reason: str | None  # why jobs cannot run now
+    reason: str | None  # why jobs cannot run now, or why some worker is not used
 
     @property
     def ready(self) -> bool:
@@ -41,14 +36,16 @@ class Readiness:
 class Backend:
     """Runs while it is entered. Plain methods block on the database; the coroutines hold no thread or connection."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, processes: WorkerProcesses | None = None) -> None:
+        """`processes` are embedded workers that were started ahead, to save time."""
         self.settings = settings
         self.closing = False
-        self._plans: OrderedDict[str, Plan] = OrderedDict()
-        self._plans_lock = threading.Lock()
+        self._processes = processes
+        self._plans = PlanCache()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
+            processes = self._processes or stack.enter_context(WorkerProcesses(self.settings))
             database = Database(self.settings)
             stack.callback(database.close)
             upgrade(database)
@@ -59,9 +56,9 @@ class Backend:
                 listener = ReplicaListener(self._store)
                 listener.start()
                 stack.callback(listener.stop)
-            metrics = Metrics(self._store)
-            self.registry = metrics.registry
-            self._dispatcher = stack.enter_context(Dispatcher(self.settings, self._store, metrics))
+            self._metrics = Metrics(self._store)
+            self.registry = self._metrics.registry
+            self._dispatcher = stack.enter_context(Dispatcher(self.settings, self._store, self._metrics, processes))
             logger.info("Keeping jobs in %s", database)
             self._parts = stack.pop_all()
         return self
@@ -82,7 +79,9 @@ class Backend:
         job, document = self._store.add(plan.spec, plan.shape, idempotency_key, fingerprint)
         if document is not None:
             self._dispatcher.adopt(Claim(job, document))
-            self._remember(job, plan)
+            self._plans.put(job.id, plan)
+            self._metrics.submitted.inc()
+            logger.info("job %s: accepted, with %d members", job.id, job.members)
         return self._explained(job), document is not None
 
     def job(self, job_id: str) -> Job:
@@ -111,17 +110,10 @@ class Backend:
     def delete(self, job_id: str) -> None:
         self._store.delete(job_id)
         logger.info("job %s: deleted", job_id)
-        with self._plans_lock:
-            self._plans.pop(job_id, None)
+        self._plans.forget(job_id)
 
     def plan(self, job: Job) -> Plan:
-        with self._plans_lock:
-            plan = self._plans.get(job.id)
-        if plan is None:
-            # It was within the limits when it was accepted, and must stay readable if they are lowered.
-            plan = make_plan(json.loads(self._store.spec(job)), Limits.unlimited())
-        self._remember(job, plan)
-        return plan
+        return self._plans.get(job.id) or self._plans.load(job.id, self._store.spec(job))
 
     def results(self, job: Job) -> StoredResults:
         return StoredResults(self._store.database, job)
@@ -131,7 +123,7 @@ class Backend:
             self._store.page((), (), 1, None)
         except StoreUnavailable as error:
             return Readiness(False, self._dispatcher.workers, str(error))
-        return Readiness(True, self._dispatcher.workers, self._dispatcher.obstacle)
+        return Readiness(True, self._dispatcher.workers, self._dispatcher.trouble)
 
     async def changed(self, job: Job, timeout: float) -> Job:
         """The job as soon as it differs from this snapshot, or as it is when the time is up."""
@@ -158,12 +150,5 @@ class Backend:
 
     def _explained(self, job: Job) -> Job:
         """Why a job waits is not stored: the reason may be that nothing can be."""
-        obstacle = None if job.done else self._dispatcher.obstacle
+        obstacle = self._dispatcher.obstacle(job)
         return job if obstacle == job.obstacle else replace(job, obstacle=obstacle)
-
-    def _remember(self, job: Job, plan: Plan) -> None:
-        with self._plans_lock:
-            self._plans[job.id] = plan
-            self._plans.move_to_end(job.id)
-            if len(self._plans) > _CACHED_PLANS:
-                self._plans.popitem(last=False)

@@ -33,7 +33,12 @@ class Settings(BaseSettings):
 
     max_body_bytes: int = Field(64 << 20, ge=1)
     max_open_streams: int = Field(1000, ge=0)
+    max_open_downloads: int = Field(64, ge=1)
     max_queued_jobs: int = Field(10_000, ge=1)
+
+    slice_seconds: float = Field(1.0, gt=0, le=3600)  # that a worker works between two commits
+    lease_seconds: float = Field(5.0, ge=0.1, le=3600)  # of silence, after which other replicas take over
+    lock_seconds: float = Field(5.0, ge=0.01, le=3600)  # that a request waits for the database before a 503
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

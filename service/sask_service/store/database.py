@@ -17,7 +17,6 @@ from sask_service.settings import Settings, StartupError
 from sask_service.store.errors import StoreUnavailable
 
 SQLITE_FILE = "sask.db"
-BUSY_SECONDS = 5.0  # how long a request waits for a lock or a connection before it is told to come back
 _POOL_SIZE = 8
 _URL_FORMS = "postgresql://USER:PASSWORD@HOST/NAME or sqlite:///PATH"
 
@@ -46,7 +45,8 @@ class Database:
         self.url = database_url(settings)
         self.shared = self.url.get_backend_name() == "postgresql"
         self._lock_file = None if self.shared else _take_file(Path(self.url.database or ""), settings.data)
-        self.engine = _postgres_engine(self.url) if self.shared else _sqlite_engine(self.url)
+        self._lock_seconds = settings.lock_seconds
+        self.engine = (_postgres_engine if self.shared else _sqlite_engine)(self.url, settings.lock_seconds)
         # SQLite's own wait for the write lock sleeps in steps of many milliseconds. This one wakes at once.
         self._writer = threading.Lock()
 
@@ -99,7 +99,7 @@ class Database:
         if self.shared:
             yield
             return
-        if not self._writer.acquire(timeout=BUSY_SECONDS):
+        if not self._writer.acquire(timeout=self._lock_seconds):
             raise StoreUnavailable(_LOCKED)
         try:
             yield
@@ -164,22 +164,22 @@ def _is_ours_alone(folder: Path) -> bool:
     return status.st_uid == os.getuid() and not status.st_mode & stat.S_ISVTX
 
 
-def _engine(url: sa.URL, **options: Any) -> sa.Engine:
+def _engine(url: sa.URL, lock_seconds: float, **options: Any) -> sa.Engine:
     # `write` begins transactions itself, which spares each read a BEGIN and a ROLLBACK.
     return sa.create_engine(
         url,
         isolation_level="AUTOCOMMIT",
         pool_size=_POOL_SIZE,
         max_overflow=_POOL_SIZE,
-        pool_timeout=BUSY_SECONDS,
+        pool_timeout=lock_seconds,
         pool_use_lifo=True,
         hide_parameters=True,
         **options,
     )
 
 
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
-    engine = _engine(url, connect_args={"timeout": BUSY_SECONDS})
+def _sqlite_engine(url: sa.URL, lock_seconds: float) -> sa.Engine:
+    engine = _engine(url, lock_seconds, connect_args={"timeout": lock_seconds})
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _record: object) -> None:
@@ -198,20 +198,20 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
     return engine
 
 
-def _postgres_engine(url: sa.URL) -> sa.Engine:
+def _postgres_engine(url: sa.URL, lock_seconds: float) -> sa.Engine:
     defaults = {
         "connect_timeout": "5",
         "keepalives_idle": "10",
         "keepalives_interval": "5",
         "tcp_user_timeout": "30000",
     }
-    engine = _engine(url.update_query_dict({**defaults, **url.query}), pool_pre_ping=True)
+    engine = _engine(url.update_query_dict({**defaults, **url.query}), lock_seconds, pool_pre_ping=True)
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _record: object) -> None:
         # The second keeps a replica that freezes in a transaction from holding its job's row for ever.
         connection.execute(
-            f"SET lock_timeout = '{BUSY_SECONDS:g}s'; SET idle_in_transaction_session_timeout = '30s'", prepare=False
+            f"SET lock_timeout = '{lock_seconds:g}s'; SET idle_in_transaction_session_timeout = '30s'", prepare=False
         )
 
     return engine

@@ -1,29 +1,34 @@
 """What a dispatcher does to the store: hold a lease, claim jobs, and commit their slices exactly once.
 
-Two fences guard each commit. The job's `epoch` must be the one at which the dispatcher claimed it; cancel, resume,
-delete and a claim by another dispatcher all raise it. And the slice must be the next one of its chunk.
+Cancel, resume, delete and a claim by another dispatcher all raise the job's `epoch`, and each commit its `revision`.
+A commit needs both to be as the dispatcher last saw them, and its slice to be the next of its chunk. So nothing is
+stored late or twice, nor on top of a database that has lost its last transactions in a failover.
 """
 
 import time
-from collections.abc import Collection
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.exc import IntegrityError
 
+import sask
 from sask_service.store.errors import Fenced
 from sask_service.store.jobs import IS_ACTIVE, JobStore
 from sask_service.store.records import Job
 from sask_service.store.tables import blocks, chunks, histories, jobs, leases, specs
 from sask_worker.packing import PackedSlice
 
-LEASE_SECONDS = 5.0
 _UNFINISHED_PROGRESS = 0.9999  # rounding must not show a running job as complete
 _NOW = sa.cast(sa.extract("epoch", sa.func.clock_timestamp()), sa.Double)
 
-_HELD = sa.and_(jobs.c.number == sa.bindparam("held_number"), jobs.c.epoch == sa.bindparam("held_epoch"), IS_ACTIVE)
+_HELD = sa.and_(
+    jobs.c.number == sa.bindparam("held_number"),
+    jobs.c.epoch == sa.bindparam("held_epoch"),
+    jobs.c.revision == sa.bindparam("held_revision"),
+    IS_ACTIVE,
+)
 _RUN = (
     jobs.update()
     .where(_HELD)
@@ -91,14 +96,15 @@ class Claim:
 
 
 class Ledger:
-    def __init__(self, store: JobStore) -> None:
+    def __init__(self, store: JobStore, lease_seconds: float) -> None:
+        self._lease_seconds = lease_seconds
         self._store = store
         self._database = store.database
 
     def renew_lease(self) -> None:
         """A SQLite file needs none: only one service can have it open."""
         if self._database.shared:
-            renewal = postgresql.insert(leases).values(owner=self._store.replica, expires_at=_NOW + LEASE_SECONDS)
+            renewal = postgresql.insert(leases).values(owner=self._store.replica, expires_at=_NOW + self._lease_seconds)
             renewal = renewal.on_conflict_do_update(
                 index_elements=["owner"], set_={"expires_at": renewal.excluded.expires_at}
             )
@@ -111,32 +117,35 @@ class Ledger:
             with self._database.write() as connection:
                 connection.execute(leases.delete().where(leases.c.owner == self._store.replica))
 
-    def available(self) -> dict[str, int]:
-        """The epochs of the unfinished jobs that no other living dispatcher runs, by id, oldest first."""
-        query = sa.select(jobs.c.id, jobs.c.epoch).where(IS_ACTIVE, self._is_available()).order_by(jobs.c.number)
+    def survey(self) -> tuple[dict[str, int], frozenset[str]]:
+        """The unfinished jobs: the epochs of those available, by id and oldest first, and the ids of the others."""
+        query = sa.select(jobs.c.id, jobs.c.epoch, self._is_available().label("available")).where(IS_ACTIVE)
         with self._database.read() as connection:
-            return {row.id: row.epoch for row in connection.execute(query)}
+            rows = connection.execute(query.order_by(jobs.c.number)).all()
+        available = {row.id: row.epoch for row in rows if row.available}
+        return available, frozenset(row.id for row in rows if not row.available)
 
-    def claim(self, job_ids: Collection[str]) -> list[Claim]:
-        """Take over those of these jobs that are still available."""
-        take = jobs.update().where(jobs.c.id.in_(job_ids), IS_ACTIVE, self._is_available()).returning(jobs)
+    def claim(self, job_id: str) -> Claim | None:
+        """Take over the job, unless it has ended or another living dispatcher runs it."""
+        take = jobs.update().where(jobs.c.id == job_id, IS_ACTIVE, self._is_available()).returning(jobs)
         take = take.values(owner=self._store.replica, epoch=jobs.c.epoch + 1)
-        claims = []
         with self._database.write() as connection:
-            for row in sorted(connection.execute(take), key=lambda row: row.number):
-                spec = connection.execute(sa.select(specs.c.document).where(specs.c.job == row.number)).scalar_one()
-                stored = sa.select(*(chunks.c[field.name] for field in fields(Chunk))).where(chunks.c.job == row.number)
-                found = tuple(Chunk(*chunk) for chunk in connection.execute(stored.order_by(chunks.c.start)))
-                claims.append(Claim(Job.from_row(row), spec, found))
-        return claims
+            if (row := connection.execute(take).one_or_none()) is None:
+                return None
+            job = Job.from_row(row)
+            spec = connection.execute(sa.select(specs).where(specs.c.job == job.number)).one()
+            if spec.sask_version != sask.__version__:
+                job = _restart_unfinished_chunks(connection, job)
+            stored = sa.select(*(chunks.c[field.name] for field in fields(Chunk))).where(chunks.c.job == job.number)
+            found = tuple(Chunk(*chunk) for chunk in connection.execute(stored.order_by(chunks.c.start)))
+        return Claim(job, spec.document, found)
 
-    def mark_running(self, job: Job, began: float) -> None:
+    def mark_running(self, job: Job, began: float) -> Job:
         with self._database.write() as connection:
-            waiting = _RUN.where(jobs.c.status == "queued").values(status="running")
-            if (row := connection.execute(waiting, _held(job, began)).one_or_none()) is None:
-                return
+            if (row := connection.execute(_RUN.values(status="running"), _held(job, began)).one_or_none()) is None:
+                raise Fenced
             self._store.tell_replicas(connection, job.id)
-        self._store.changes.publish(job.id, Job.from_row(row))
+        return self._publish(row)
 
     def commit(
         self, job: Job, chunk: Chunk, piece: PackedSlice, *, began: float, last: bool, remark: str | None = None
@@ -160,9 +169,12 @@ class Ledger:
             _write_chunk(connection, job, after, piece)
             _write_arrays(connection, job, chunk, piece)
             self._store.tell_replicas(connection, job.id)
-        advanced = Job.from_row(row)
-        self._store.changes.publish(job.id, advanced)
-        return advanced
+        return self._publish(row)
+
+    def _publish(self, row: sa.Row[Any]) -> Job:
+        job = Job.from_row(row)
+        self._store.changes.publish(job.id, job)
+        return job
 
     def _is_available(self) -> sa.ColumnElement[bool]:
         if not self._database.shared:
@@ -172,7 +184,24 @@ class Ledger:
 
 
 def _held(job: Job, began: float) -> dict[str, object]:
-    return {"held_number": job.number, "held_epoch": job.epoch, "began": began}
+    return {"held_number": job.number, "held_epoch": job.epoch, "held_revision": job.revision, "began": began}
+
+
+def _restart_unfinished_chunks(connection: sa.Connection, job: Job) -> Job:
+    """A solver's state means something only to the version that wrote it. Finished chunks stand."""
+    of_job = chunks.c.job == job.number
+    unfinished = sa.select(chunks.c.start).where(of_job, ~chunks.c.done)
+    for table in (blocks, histories):
+        connection.execute(table.delete().where(table.c.job == job.number, table.c.start.in_(unfinished)))
+    connection.execute(chunks.delete().where(of_job, ~chunks.c.done))
+    connection.execute(specs.update().where(specs.c.job == job.number).values(sask_version=sask.__version__))
+    totals = sa.select(sa.func.sum(chunks.c.succeeded), sa.func.sum(chunks.c.failed)).where(of_job)
+    succeeded, failed = (int(total or 0) for total in connection.execute(totals).one())
+    recount = jobs.update().where(jobs.c.number == job.number).returning(jobs)
+    recount = recount.values(
+        succeeded=succeeded, failed=failed, progress=(succeeded + failed) / job.members, revision=jobs.c.revision + 1
+    )
+    return Job.from_row(connection.execute(recount).one())
 
 
 def _write_chunk(connection: sa.Connection, job: Job, after: Chunk, piece: PackedSlice) -> None:

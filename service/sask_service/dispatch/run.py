@@ -1,0 +1,116 @@
+"""What is left to do of one claimed job, and how to cut it. Pure bookkeeping, which a claim can rebuild."""
+
+import asyncio
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from sask.outcomes import Ending
+from sask_service.store.ledger import Chunk, Claim
+from sask_worker.packing import PackedSlice
+
+TRIES = 3
+GIVE_UP_AFTER = 8  # chunks condemned in a row, after which the rest of the job is not tried
+SPEC_BYTES_KEPT = 64 << 10  # a larger spec stays in the store until a worker asks for it
+_FIRST_CHUNK = 256  # members, at most, while their cost is unknown
+_SHORTEST_SECONDS = 0.02  # below this, a slice costs more to send and store than to solve
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Why members fail without the solvers having a say."""
+
+    ending: Ending
+    remark: str
+
+
+@dataclass
+class Part:
+    """An unfinished chunk."""
+
+    chunk: Chunk
+    failures: int = 0  # of its next slice
+    verdict: Verdict | None = None  # once it is not to be tried again
+
+
+class Run:
+    def __init__(self, claim: Claim, served: float) -> None:
+        self.job = claim.job
+        self.spec = claim.spec if len(claim.spec) <= SPEC_BYTES_KEPT else None
+        self.served = served  # seconds of work, on the clock by which jobs take turns
+        self.worked = 0.0  # seconds of work since the claim
+        self.began: float | None = None
+        self.flights: set[asyncio.Task[None]] = set()
+        self.committing = asyncio.Lock()
+        self._waiting = deque(Part(chunk) for chunk in claim.chunks if not chunk.done)
+        self._open = len(self._waiting)  # unfinished chunks, waiting or in flight
+        bounds = [0, *(bound for chunk in claim.chunks for bound in (chunk.start, chunk.stop)), self.job.members]
+        self._gaps = deque((start, stop) for start, stop in zip(bounds[::2], bounds[1::2], strict=True) if start < stop)
+        self._uncut = sum(stop - start for start, stop in self._gaps)
+        self._members_per_second: float | None = None
+        self._condemned: list[Verdict] = []  # since the last slice that succeeded
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._waiting or self._gaps)
+
+    @property
+    def on_last_chunk(self) -> bool:
+        return self._open == 1 and not self._gaps
+
+    @property
+    def suspect(self) -> bool:
+        """Whether the next slice must have a worker to itself, so that a death there can only be its own doing."""
+        return bool(self._condemned or (self._waiting and self._waiting[0].failures))
+
+    def take(self, threads: int, seconds: float) -> Part:
+        """The next chunk to advance, where `threads` share the work in slices of `seconds`."""
+        verdict = self._condemned[-1] if len(self._condemned) >= GIVE_UP_AFTER else None
+        if self._waiting:
+            part = self._waiting.popleft()
+        else:
+            part = self._cut(self.job.largest_chunk if verdict else self._chunk_size(threads, seconds))
+        part.verdict = verdict
+        return part
+
+    def give_back(self, part: Part) -> None:
+        self._waiting.appendleft(part)
+
+    def blame(self, part: Part, verdict: Verdict, certain: bool) -> None:
+        """Count a failed slice, and condemn its chunk if that was its last try and it is `certain` to be at fault."""
+        part.failures += 1
+        if certain and (part.failures >= TRIES or self._condemned):
+            part.verdict = verdict
+            self._condemned.append(verdict)
+
+    def measure(self, part: Part, piece: PackedSlice) -> None:
+        """Take note of a slice that a worker has returned."""
+        solved = (part.chunk.after(piece).progress - part.chunk.progress) * part.chunk.members
+        self._members_per_second = solved / max(piece.seconds, 1e-6)
+        self._condemned.clear()
+
+    def advance(self, part: Part, piece: PackedSlice) -> None:
+        """Take note of a slice that is now stored."""
+        after = part.chunk.after(piece)
+        if after.done:
+            self._open -= 1
+        else:
+            self._waiting.append(Part(after))
+
+    def _chunk_size(self, threads: int, seconds: float) -> int:
+        if self._members_per_second is None:
+            size = min(_FIRST_CHUNK, self.job.members / (4 * threads))
+        else:
+            # Chunks shrink towards the end, so that the workers finish together.
+            share = max(self._uncut / (2 * threads), self._members_per_second * _SHORTEST_SECONDS)
+            size = min(share, self._members_per_second * seconds / 2)
+        return max(1, min(math.ceil(size), self.job.largest_chunk))
+
+    def _cut(self, size: int) -> Part:
+        start, stop = self._gaps.popleft()
+        if start + size < stop:
+            self._gaps.appendleft((start + size, stop))
+            stop = start + size
+        self._uncut -= stop - start
+        self._open += 1
+        return Part(Chunk(start, stop))

@@ -1,0 +1,99 @@
+"""Running the whole service: the checks before it starts, the HTTP server, and an orderly end."""
+
+import logging
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from sask_service.cluster.processes import WorkerProcesses
+from sask_service.logs import logging_for
+from sask_service.settings import Settings, StartupError
+
+logger = logging.getLogger(__name__)
+
+_BACKLOG = 2048
+_DRAIN_SECONDS = 2  # for replies under way at a shutdown
+
+
+def serve(settings: Settings) -> None:
+    """Run until SIGTERM or Ctrl-C. Unfinished jobs go on at the next start."""
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), running(settings):
+        while True:
+            signal.pause()
+
+
+@contextmanager
+def running(settings: Settings) -> Iterator[str]:
+    """The service in background threads. Yields its URL once it answers; its workers may still be starting."""
+    if not (settings.on_loopback or settings.token or settings.allow_anonymous):
+        raise StartupError(
+            f"Refusing to listen on {settings.host} without a token: anyone who can reach it could submit, read and "
+            "delete jobs. Set SASK_TOKEN, or pass --allow-anonymous if the network is trusted."
+        )
+    with ExitStack() as stack:
+        stack.enter_context(logging_for(settings))
+        listener = stack.enter_context(_listen(settings))
+        processes = stack.enter_context(WorkerProcesses(settings))
+        stack.enter_context(_answering(settings, listener, processes))
+        url = _url(listener)
+        logger.info("Serving at %s", url)
+        stack.callback(logger.info, "Shutting down")
+        yield url
+
+
+@contextmanager
+def _answering(settings: Settings, listener: socket.socket, processes: WorkerProcesses) -> Iterator[None]:
+    # These take seconds to import, in which the workers load too.
+    import uvicorn
+
+    from sask_service.api import BoundedHttpProtocol, create_app
+    from sask_service.backend import Backend
+
+    with Backend(settings, processes) as backend:
+        config = uvicorn.Config(
+            create_app(backend),
+            http=BoundedHttpProtocol,
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            backlog=_BACKLOG,
+            timeout_graceful_shutdown=_DRAIN_SECONDS,
+        )
+        config.load()
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([listener.dup()],), name="sask-http", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            backend.release_waiters()
+            server.should_exit = True
+            thread.join()
+
+
+def _listen(settings: Settings) -> socket.socket:
+    """From here on connections queue until they can be answered."""
+    try:
+        addresses = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
+        family, *_, address = min(addresses, key=lambda found: found[0] != socket.AF_INET)
+        listener = socket.create_server(address, family=family, backlog=_BACKLOG)
+    except (OSError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        raise StartupError(
+            f"Cannot listen on {settings.host} port {settings.port}: {cause}. Choose another --host or --port."
+        ) from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -1,0 +1,97 @@
+"""The functions that a dispatcher submits to Dask. They need no database and no shared disk.
+
+The scheduler and the service import this module too, so it loads the solvers only when it runs them.
+"""
+
+import json
+import threading
+import time
+import traceback
+from collections import OrderedDict
+from dataclasses import dataclass, replace
+
+from sask.limits import Limits
+from sask.plan import Plan
+from sask.spec import make_plan
+from sask_worker.packing import PackedSlice, pack, unpack_resume
+
+
+@dataclass(frozen=True)
+class Order:
+    """One slice of work: go on with members `start` to `stop` for about `seconds`."""
+
+    job_id: str
+    spec: str | None  # JSON; left out where it is large and the worker may have it already
+    start: int
+    stop: int
+    resume: bytes | None
+    seconds: float
+
+
+@dataclass(frozen=True)
+class SpecNeeded:
+    """The order came without its spec, and this worker does not have it."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An exception, as text. Were it raised, Dask would log the task's arguments."""
+
+    summary: str
+    traceback: str
+
+
+class PlanCache:
+    """The plans of the jobs that were used last. Safe from any thread."""
+
+    def __init__(self, size: int = 32) -> None:
+        self._size = size
+        self._plans: OrderedDict[str, Plan] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, job_id: str) -> Plan | None:
+        with self._lock:
+            if job_id in self._plans:
+                self._plans.move_to_end(job_id)
+            return self._plans.get(job_id)
+
+    def put(self, job_id: str, plan: Plan) -> Plan:
+        with self._lock:
+            self._plans[job_id] = plan
+            if len(self._plans) > self._size:
+                self._plans.popitem(last=False)
+        return plan
+
+    def load(self, job_id: str, spec: str) -> Plan:
+        # It was within the limits when it was accepted, and must stay usable if they are lowered.
+        return self.put(job_id, make_plan(json.loads(spec), Limits.unlimited()))
+
+    def forget(self, job_id: str) -> None:
+        with self._lock:
+            self._plans.pop(job_id, None)
+
+
+_plans = PlanCache()
+
+
+def prepare() -> None:
+    """Load or compile the solvers, so that no slice has to."""
+    from sask import engine
+
+    engine.warm_up()
+
+
+def run_slice(order: Order) -> PackedSlice | SpecNeeded | Failure:
+    from sask import engine
+
+    try:
+        if (plan := _plans.get(order.job_id)) is None:
+            if order.spec is None:
+                return SpecNeeded()
+            plan = _plans.load(order.job_id, order.spec)
+        began = time.perf_counter()
+        resume = None if order.resume is None else unpack_resume(order.resume)
+        packed = pack(engine.advance(plan, order.start, order.stop, resume, seconds=order.seconds), plan.time.count)
+        return replace(packed, seconds=time.perf_counter() - began)
+    except Exception as error:
+        return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
