@@ -118,7 +118,7 @@ class Result:
         import xarray
 
         selection = report.Selection.parse(self._plan)
-        arrays = labelled.labelled_arrays(selection, selection.members, self.y, self._source.outcomes)
+        arrays = labelled.labelled_arrays(selection, selection.members, self.y, self._source.outcomes.status)
         return xarray.Dataset(
             {array.name: (array.axes, array.values) for array in arrays if not array.is_coordinate},
             {array.name: (array.axes, array.values) for array in arrays if array.is_coordinate},

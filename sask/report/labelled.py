@@ -8,7 +8,6 @@ import orjson
 
 from sask import __version__
 from sask.formula.evaluate import Array
-from sask.outcomes import Outcomes
 from sask.plan import Indices, Plan
 from sask.report.selection import Selection
 from sask.report.tables import Column, own_name, status_column, target_columns
@@ -22,7 +21,7 @@ class Labelled:
     is_coordinate: bool = True
 
 
-def labelled_arrays(selection: Selection, indices: Indices, y: Array, outcomes: Outcomes) -> list[Labelled]:
+def labelled_arrays(selection: Selection, indices: Indices, y: Array, status: Column) -> list[Labelled]:
     """Coordinates, then one array for each variable. Where a name of ours is also the user's, ours gains a `_`."""
     plan = selection.plan
     member, t, x = (own_name(plan, name) for name in ("member", "t", "x"))
@@ -35,7 +34,7 @@ def labelled_arrays(selection: Selection, indices: Indices, y: Array, outcomes: 
         arrays.append(Labelled(x, (x,), plan.problem.domain.x))
         axes += (x,)
     arrays += [Labelled(target, (member,), values) for target, values in target_columns(plan, indices).items()]
-    arrays.append(Labelled(own_name(plan, "status"), (member,), status_column(outcomes)))
+    arrays.append(Labelled(own_name(plan, "status"), (member,), status_column(status)))
     return arrays + [Labelled(name, axes, y[:, :, place], False) for place, name in enumerate(selection.names)]
 
 

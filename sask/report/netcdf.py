@@ -16,7 +16,7 @@ import numpy as np
 from sask.outcomes import STATUSES
 from sask.report.labelled import Labelled, attributes, labelled_arrays
 from sask.report.selection import Selection
-from sask.report.source import Source, gather_outcomes
+from sask.report.source import Source, read_outcomes
 from sask.report.tables import Column, free_name, target_columns
 
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
@@ -33,9 +33,13 @@ class _Variable:
 
 
 def encode(source: Source, selection: Selection) -> Iterator[bytes]:
+    # Statuses first: while a job runs, only members that had ended by then are sure to be whole in `y`.
+    status = np.empty(source.plan.members, np.uint8)
+    for indices, outcomes in read_outcomes(source, selection.members):
+        status[indices] = outcomes.status
     record = None
     for indices, y in selection.blocks(source):
-        arrays = labelled_arrays(selection, indices, y, gather_outcomes(source, indices))
+        arrays = labelled_arrays(selection, indices, y, status[indices])
         member = arrays[0].name
         by_member = [array for array in arrays if array.axes[0] == member]
         if record is None:

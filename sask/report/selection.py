@@ -14,6 +14,7 @@ from sask.formula.evaluate import Array
 from sask.plan import Indices, Plan
 from sask.report.source import RequestError, Source, read_y
 
+_FEW_REPEATS = 16  # `0,-1` is fair on an axis of one, but repeats must not multiply a block's size much
 _INTEGER = r"\s*([+-]?[0-9]{1,18})?\s*"
 _PART = re.compile(f"{_INTEGER}(:{_INTEGER}(?::{_INTEGER})?)?")
 
@@ -54,7 +55,7 @@ def _parse_axis(field: str, text: str | None, length: int) -> Indices:
     count = sum(map(len, parts))
     if not count:
         raise RequestError(f"{field}: {text[:100]!r} selects nothing. Indices run from 0 to {length - 1}.")
-    if count > max(length, len(parts)):
+    if count > max(length, _FEW_REPEATS):
         raise RequestError(f"{field}: the slices overlap. Ask for each index once.")
     return np.concatenate([np.arange(part.start, part.stop, part.step) for part in parts])
 

@@ -19,6 +19,7 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 IN_MEMORY_BYTES = 64 << 20
 BATCH_BYTES = 16 << 20
 _MOMENTS = ("count", "mean", "sd", "min", "max")
+STATISTICS = len(_MOMENTS) + len(QUANTILES)
 
 
 def describe_members(blocks: Iterable[Array], shape: tuple[int, ...]) -> dict[str, Any]:

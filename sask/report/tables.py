@@ -45,8 +45,8 @@ def target_columns(plan: Plan, indices: Indices) -> dict[str, Column]:
     return columns
 
 
-def status_column(outcomes: Outcomes) -> Column:
-    return np.array(STATUSES, object)[outcomes.status]
+def status_column(status: Column) -> Column:
+    return np.array(STATUSES, object)[status]
 
 
 def error_columns(outcomes: Outcomes, against: str) -> Array:
@@ -78,7 +78,7 @@ def member_getters(plan: Plan) -> dict[str, Getter]:
     return {
         "index": lambda indices, _: indices,
         **{f"values.{target}": partial(value, target) for target in plan.sweep.targets},
-        "status": lambda _, outcomes: status_column(outcomes),
+        "status": lambda _, outcomes: status_column(outcomes.status),
         "message": lambda _, outcomes: _messages(outcomes),
         "method": lambda _, outcomes: np.array(METHODS, object)[outcomes.method],
         "t": lambda _, outcomes: outcomes.t,

@@ -159,6 +159,4 @@ def _tell_how_to_return(jobs: Sequence["Job"]) -> None:
 
     for job in jobs:
         if job.info["status"] not in ENDED:
-            say(
-                f"The job goes on. `sask show {job.id} --wait` follows it; `sask cancel {job.id}` stops it.", aside=True
-            )
+            say(f"The job goes on. Use `sask show {job.id} --wait` or `sask cancel {job.id}`.", aside=True)

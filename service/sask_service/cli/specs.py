@@ -113,7 +113,6 @@ def presets(
 ) -> None:
     """List the built-in problems, or print one as a spec to start from."""
     from sask.presets import preset_description, preset_names, preset_text
-
     from sask_service.cli.terminal import print_json, print_table
 
     if name is None:
