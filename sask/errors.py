@@ -30,3 +30,11 @@ class SpecError(ValueError):
 
 class SolveWarning(UserWarning):
     """Some members of a result failed, or should not be trusted."""
+
+
+class RequestError(ValueError):
+    """What was asked for makes no sense for this job. The message names the cause and the remedy."""
+
+
+class UnavailableError(RequestError):
+    """What was asked for needs results that the job does not have, or not yet."""

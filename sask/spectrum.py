@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sask.errors import RequestError, UnavailableError
 from sask.formula.evaluate import Array
 from sask.formula.tree import containing
 from sask.grids import Grid, smolyak, smolyak_size, tensor
@@ -18,12 +18,10 @@ from sask.plan import Plan, Solver
 MAX_POINTS = 520  # QZ takes a few seconds here, and the answer is some megabytes: a field of 256 points fits
 LEVEL_TWO_POINTS = 100  # level 2 is chosen where it has no more points than this
 RELATIVE_RADIUS = 0.1
+ATOLS_IN_RADIUS = 1e3
+TIME_RADIUS = 0.01  # of the time span
 SHRINK = 4
 MOST_SHRINKS = 20
-
-
-class SpectrumError(ValueError):
-    """There is no spectrum to give. The message names the cause and the remedy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,37 +40,29 @@ class Spectrum:
     residual: float  # the largest error of that sum, relative to the state's size
     warning: str | None
 
-    def to_json(self) -> dict[str, Any]:
-        """Lists and numbers: a complex number is `[re, im]`, and what is not finite is None."""
-        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
-
-
-def _plain(value: Any) -> Any:
-    if not isinstance(value, np.ndarray | float):
-        return value
-    numbers: Any = np.stack([value.real, value.imag], axis=-1) if np.iscomplexobj(value) else value
-    return np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()
-
 
 def spectrum(plan: Plan, index: int, t: float, state: ArrayLike) -> Spectrum:
     """The spectrum about member `index`'s `state [variable(, point)]` at time `t`. Observables in it are ignored."""
     system = _System(plan, index, t, state)
-    grid = _choose_grid(system.solver, len(system.centre))
-    radius, slopes = _defined_box(system, grid)
+    grid, coarsened = _choose_grid(system.solver, len(system.centre))
+    as_in_paper = system.solver.checkpoints is not None
+    wanted = _given_radius(system) if as_in_paper else _natural_radius(system)
+    radius, slopes = _defined_box(system, grid, wanted)
     decomposition = decompose(grid, system.centre, radius, slopes)
     if not np.isfinite(decomposition.modes).all():
-        raise SpectrumError(f"The eigen-decomposition at t = {t:g} gave no finite result. Pick another output time.")
+        raise RequestError(f"The eigen-decomposition at t = {t:g} gave no finite result. Pick another output time.")
 
-    horizon = _crossing_time(plan, slopes / radius)
-    residual = decomposition.residual(horizon)
+    horizon = system.span / max(1.0, float(np.abs(system.span * slopes[0] / radius).max()))
     trustworthy = decomposition.trustworthy(horizon)
     warnings = []
     if not trustworthy:
         warnings.append(
-            f"The modes miss the local solution by {residual:.1e} of the state's size: the Koopman matrix is "
-            "defective or nearly so, and its eigenvalues may have few correct digits."
+            "The modes do not reproduce the local solution: the Koopman matrix is defective or nearly so, "
+            "and some eigenvalues may have few correct digits."
         )
-    if system.solver.checkpoints is not None and (radius < system.radius).any():
+    if coarsened:
+        warnings.append(f"The grid is coarser than the solver's, as a spectrum takes at most {MAX_POINTS} points.")
+    if as_in_paper and (radius < wanted).any():
         warnings.append("The box is smaller than solver.radius, as the equations are undefined in part of that one.")
     return Spectrum(
         *_ordered(decomposition),
@@ -82,7 +72,7 @@ def spectrum(plan: Plan, index: int, t: float, state: ArrayLike) -> Spectrum:
         condition=decomposition.condition,
         trustworthy=trustworthy,
         horizon=abs(horizon),
-        residual=residual,
+        residual=decomposition.residual(horizon),
         warning=" ".join(warnings) or None,
     )
 
@@ -96,39 +86,29 @@ class _System:
         self._member = Members(plan, np.array([index]))
         self._state = np.asarray(state, dtype=np.float64)[: len(problem.states)]
         if not (np.isfinite(self._state).all() and np.isfinite(t)):
-            raise SpectrumError(f"Member {index} has not reached t = {t:g}. Pick an earlier output time.")
+            raise UnavailableError(f"time: member {index} has not reached t = {t:g}. Pick an earlier output time.")
         ((self.solver, _),) = plan.sweep.solvers(np.array([index]))
-        self._uses_time = bool(containing(problem.equations, "time"))
+        self.span = float(self._member.ends[0] - plan.time.start)
+        self.uses_time = bool(containing(problem.equations, "time"))
 
-        by_state = self._state.reshape(len(problem.states), -1)
-        points = range(by_state.shape[1])
+        points = range(self._state[0].size)
         self.coordinates = [f"{name}[{j}]" if problem.domain else name for name in problem.states for j in points]
-        self.centre = by_state.ravel()
-        radii = self._state_radii(np.abs(by_state).max(axis=1))
-        self.radius = np.repeat(radii, len(points))
-        if self._uses_time:
-            self.coordinates.append("t")
-            self.centre = np.append(self.centre, t)
-            self.radius = np.append(self.radius, self._time_radius(plan))
+        self.coordinates += ["t"] * self.uses_time
+        self.centre = np.append(self._state, [t] * self.uses_time)
 
-    def _state_radii(self, sizes: Array) -> Array:
-        if self.solver.checkpoints is not None:
-            return np.full(len(sizes), self.solver.radius, dtype=np.float64)
-        # A state that is passing through zero has no size of its own, and a vanishing box resolves nothing.
-        start = np.abs(self._member.initial()[0].reshape(len(sizes), -1)).max(axis=1)
-        largest = max(sizes.max(), start.max()) or 1.0
-        sizes = np.where(sizes > 1e-6 * start, sizes, start)
-        return RELATIVE_RADIUS * np.where(sizes > 1e-9 * largest, sizes, largest)
+    def largest_by_state(self, values: Array) -> Array:
+        """`[state]` from `[coordinate]`."""
+        return np.abs(values[: self._state.size]).reshape(len(self._state), -1).max(axis=1)
 
-    def _time_radius(self, plan: Plan) -> float:
-        if self.solver.checkpoints is not None and not isinstance(self.solver.radius, tuple):
-            return self.solver.radius
-        return abs(self._member.ends()[0] - plan.time.start) / 100 or RELATIVE_RADIUS
+    def radius(self, of_states: ArrayLike, of_time: float | None = None) -> Array:
+        """`[coordinate]` from one number, or one for each state."""
+        of_points = np.repeat(np.broadcast_to(of_states, len(self._state)), self._state[0].size)
+        return np.append(of_points, [of_time or TIME_RADIUS * (abs(self.span) or 1.0)] * self.uses_time)
 
     def slopes(self, points: Array) -> Array:
         """f at `[point, coordinate]`."""
         states = points[:, : self._state.size].reshape(-1, *self._state.shape)
-        t = points[:, -1] if self._uses_time else self.t
+        t = points[:, -1] if self.uses_time else self.t
         values = self._member.at(self._member.problem.equations, np.zeros(len(points), np.int64), t, states)
         slopes = np.ones(points.shape)
         by_state = [np.broadcast_to(value, states[:, 0].shape) for value in values]
@@ -136,32 +116,49 @@ class _System:
         return slopes
 
 
-def _choose_grid(solver: Solver, dimension: int) -> Grid:
+def _choose_grid(solver: Solver, dimension: int) -> tuple[Grid, bool]:
+    """The solver's own grid where it has one, and whether that had to be made coarser."""
     if (fewest := smolyak_size(dimension, 1)) > MAX_POINTS:
-        raise SpectrumError(
+        raise RequestError(
             f"The spectrum of {dimension} coordinates needs a dense matrix of {fewest} rows, and the limit is "
             f"{MAX_POINTS}. Use at most {(MAX_POINTS - 1) // 2} states, or points over all fields."
         )
-    if solver.method == "ask":
-        if solver.points**dimension <= MAX_POINTS:
-            return tensor(dimension, solver.points)
-        option = "points"
-    else:
-        level = solver.level
-        if level is None:
-            level = 2 if solver.checkpoints is None and smolyak_size(dimension, 2) <= LEVEL_TWO_POINTS else 1
-        if smolyak_size(dimension, level) <= MAX_POINTS:
-            return smolyak(dimension, level)
-        option = "level"
-    raise SpectrumError(
-        f"This member's grid is too large for a spectrum, which is dense: the limit is {MAX_POINTS} points. "
-        f"Lower solver.{option}."
-    )
+    if solver.method == "ask" and solver.points**dimension <= MAX_POINTS:
+        return tensor(dimension, solver.points), False
+    if solver.method == "ask" or solver.level is None:
+        by_default = 1 if solver.method == "sask" and solver.checkpoints is not None else 2
+        level = by_default if smolyak_size(dimension, 2) <= LEVEL_TWO_POINTS else 1
+        return smolyak(dimension, level), solver.method == "ask"
+    level = next(level for level in range(solver.level, 0, -1) if smolyak_size(dimension, level) <= MAX_POINTS)
+    return smolyak(dimension, level), level < solver.level
 
 
-def _defined_box(system: _System, grid: Grid) -> tuple[Array, Array]:
-    """The system's radius, cut down along the axes that reach where f is undefined, and f on that grid."""
-    radius = system.radius
+def _given_radius(system: _System) -> Array:
+    radius = system.solver.radius
+    return system.radius(radius, None if isinstance(radius, tuple) else radius)
+
+
+def _natural_radius(system: _System) -> Array:
+    """A share of each state's size, or of how far it can be driven in the system's shortest time scale.
+
+    A state that is passing through zero has no size of its own, and a box that is thin along its way would be
+    crossed at once, which ruins the conditioning.
+    """
+    sizes = RELATIVE_RADIUS * system.largest_by_state(system.centre)
+    sizes = np.maximum(sizes, ATOLS_IN_RADIUS * np.array(system.solver.atol))
+    grid = smolyak(len(system.centre), 1)
+    radius, slopes = _defined_box(system, grid, system.radius(np.where(sizes > 0, sizes, sizes.max() or 1.0)))
+    coupling = np.abs(slopes.T @ grid.points / (2 * radius))  # |∂f_i/∂x_j|, by central differences
+    longest = radius[-1] / RELATIVE_RADIUS if system.uses_time else abs(system.span)
+    time_scale = longest / max(1.0, longest * np.abs(np.linalg.eigvals(coupling)).max())
+    for _ in sizes:  # once for each link of a chain of states that start from zero
+        driven = time_scale * np.maximum(RELATIVE_RADIUS * np.abs(slopes[0]), coupling @ radius)
+        radius = system.radius(system.largest_by_state(np.maximum(radius, driven)))
+    return radius
+
+
+def _defined_box(system: _System, grid: Grid, radius: Array) -> tuple[Array, Array]:
+    """The radius, cut down along the axes that reach where f is undefined, and f on that grid."""
     active = grid.points != 0
     for _ in range(MOST_SHRINKS):
         slopes = system.slopes(system.centre + radius * grid.points)
@@ -171,16 +168,10 @@ def _defined_box(system: _System, grid: Grid) -> tuple[Array, Array]:
         # Blame the axes of the undefined points that differ from the centre in the fewest coordinates.
         counts = undefined.sum(axis=1)
         radius = np.where(undefined[counts == counts.min()].any(axis=0), radius / SHRINK, radius)
-    raise SpectrumError(
+    raise RequestError(
         f"The equations give NaN or infinity at or right beside the state at t = {system.t:g}, so no box fits "
         "around it. Pick an output time at which the state is inside their domain."
     )
-
-
-def _crossing_time(plan: Plan, velocity: Array) -> float:
-    """Signed like the job's time span, and no longer than it. `velocity` is in radii per unit of time."""
-    span = plan.time.end - plan.time.start
-    return span / max(1.0, abs(span) * float(np.abs(velocity[0]).max()))
 
 
 def _ordered(decomposition: Decomposition) -> tuple[Complex, Complex, Complex]:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sask.errors import RequestError
 from sask.formula.evaluate import Array
 from sask.plan import Plan
 from sask.report.members import member_times
 from sask.report.selection import Selection, position
-from sask.report.source import RequestError, Source, gather_outcomes, gather_y
+from sask.report.source import Source, gather_outcomes, gather_y
 from sask.report.statistics import QUANTILES, STATISTICS, describe_members
 
 if TYPE_CHECKING:

@@ -8,9 +8,10 @@ from secrets import token_hex
 
 import numpy as np
 
+from sask.errors import RequestError
 from sask.report.formats import MEMBER_FORMATS, SOLUTION_FORMATS
 from sask.report.selection import Selection
-from sask.report.source import RequestError, Source
+from sask.report.source import Source
 
 IMAGE_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
 EXTENSIONS = tuple(dict.fromkeys([*SOLUTION_FORMATS, *MEMBER_FORMATS, *IMAGE_TYPES]))

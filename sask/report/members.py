@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from sask.errors import RequestError
 from sask.formula.evaluate import Array
 from sask.outcomes import METHODS, STATUSES, Outcomes, describe
 from sask.plan import Indices, Plan
 from sask.report.selection import choose, position
-from sask.report.source import RequestError, Source, gather_outcomes, gather_y, read_outcomes
+from sask.report.source import Source, gather_outcomes, gather_y, read_outcomes
 from sask.report.tables import ERRORS, NORMS, STATS, Column, Getter, error_columns, member_getters
 
 

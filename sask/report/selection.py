@@ -10,9 +10,10 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from sask.errors import RequestError
 from sask.formula.evaluate import Array
 from sask.plan import Indices, Plan
-from sask.report.source import RequestError, Source, read_y
+from sask.report.source import Source, read_y
 
 _FEW_REPEATS = 16  # `0,-1` is fair on an axis of one, but repeats must not multiply a block's size much
 _INTEGER = r"\s*([+-]?[0-9]{1,18})?\s*"

@@ -18,14 +18,6 @@ _OUTCOME_BYTES = 74  # of one member, without its final state
 Block = TypeVar("Block", Array, Outcomes)
 
 
-class RequestError(ValueError):
-    """What was asked for makes no sense for this job. The message names the cause and the remedy."""
-
-
-class UnavailableError(RequestError):
-    """What was asked for needs results that the job does not have, or not yet."""
-
-
 class Source(Protocol):
     """A job's results. Blocks are of any length, and together cover members `start` to `stop` exactly, in order."""
 

@@ -9,7 +9,7 @@ from sask.members import Members
 from sask.outcomes import Outcomes
 from sask.plan import Plan
 
-ROUNDING = 1e-13  # of the largest size that a variable has had so far
+ROUNDING = 1e-13
 ERRORS_APART = 4  # two members' errors may be opposite, and larger than those of the members that were measured
 TOLERANCES_APART = 100  # a tolerance bounds the error of one step, and these add up
 # A larger error is no background noise: it may belong to late times alone, as in chaos.
@@ -23,8 +23,9 @@ def noise_levels(plan: Plan, y: Array, outcomes: Outcomes) -> tuple[Array, Array
     Both are `[time, variable]`, with a last axis of length 1 for fields.
     """
     states = len(plan.problem.states)
-    size = _largest(np.fmax(np.fmax.reduce(y), -np.fmin.reduce(y)))
-    amplitude = np.fmax.accumulate(size)
+    size = _largest(np.nan_to_num(np.maximum(y.max(axis=0), -y.min(axis=0)), posinf=0))
+    amplitude = np.maximum.accumulate(size)
+    size[1:] = np.maximum(size[1:], size[:-1])  # an error does not vanish where its variable crosses zero
 
     # Methods with fixed steps have no tolerance, but hold the default one.
     solvers = [solver for solver, _ in plan.sweep.solvers(np.arange(plan.members))]
@@ -34,7 +35,7 @@ def noise_levels(plan: Plan, y: Array, outcomes: Outcomes) -> tuple[Array, Array
 
     measured = np.fmax.reduce(outcomes.reference_error[:, 0])
     error = rtol if np.isnan(measured) else min(measured, max(rtol, LARGEST_MEASURED))
-    likely = ERRORS_APART * error * size + ROUNDING * amplitude
+    likely = (ERRORS_APART * error + ROUNDING) * size
     possible = likely + TOLERANCES_APART * (atol + min(rtol, LARGEST_MEASURED) * amplitude)
     for level in (likely, possible):
         level[:, states:] = np.fmax(level[:, states:], _passed_to_observables(plan, y, level[:, :states]))
