@@ -69,10 +69,15 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self) -> Iterator[sa.Connection]:
-        """One transaction, committed unless the block raises."""
+    def write(self, promised: bool = False) -> Iterator[sa.Connection]:
+        """One transaction, committed unless the block raises.
+
+        A `promised` one survives a power cut. Others can be computed again, so SQLite does not wait for the disk.
+        """
         with self._turn_to_write(), self.read() as connection:
             driver: Any = connection.connection.driver_connection
+            if not self.shared:
+                driver.execute("PRAGMA synchronous = FULL" if promised else "PRAGMA synchronous = NORMAL")
             driver.execute("BEGIN" if self.shared else "BEGIN IMMEDIATE")
             yield connection
             connection.commit()
@@ -200,6 +205,7 @@ def _sqlite_engine(url: sa.URL, lock_seconds: float) -> sa.Engine:
 
 def _postgres_engine(url: sa.URL, lock_seconds: float) -> sa.Engine:
     defaults = {
+        "client_encoding": "utf8",
         "connect_timeout": "5",
         "keepalives_idle": "10",
         "keepalives_interval": "5",
@@ -209,9 +215,15 @@ def _postgres_engine(url: sa.URL, lock_seconds: float) -> sa.Engine:
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _record: object) -> None:
-        # The second keeps a replica that freezes in a transaction from holding its job's row for ever.
-        connection.execute(
-            f"SET lock_timeout = '{lock_seconds:g}s'; SET idle_in_transaction_session_timeout = '30s'", prepare=False
-        )
+        connection.execute(f"SET lock_timeout = {round(1000 * lock_seconds)}")
+        # A replica that freezes in a transaction must not hold its job's row for ever.
+        connection.execute("SET idle_in_transaction_session_timeout = '30s'")
+
+    @sa.event.listens_for(engine, "do_execute")
+    def fetch_blobs_in_binary(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
+        """They would otherwise come in hexadecimal, at twice their size."""
+        if binary := context.execution_options.get("blobs", False):
+            cursor.execute(statement, parameters, binary=True)
+        return binary
 
     return engine

@@ -47,12 +47,12 @@ class JobStore:
     def add(
         self, spec: dict[str, Any], shape: tuple[int, ...], key: str | None = None, fingerprint: str | None = None
     ) -> tuple[Job, str | None]:
-        """Accept a job for this replica to run. Returns it and its stored spec, or None if the key had a job already."""
+        """Accept a job for this replica to run. Returns it and its stored spec; None for that if the key had a job."""
         document = json.dumps(spec, separators=(",", ":"), allow_nan=False)
         if key is not None:
             key, fingerprint = _digest(key), fingerprint or _digest(document)
         try:
-            with self.database.write() as connection:
+            with self.database.write(promised=True) as connection:
                 if key is not None and (earlier := _find_retry(connection, key, fingerprint)):
                     return earlier, None
                 self._check_room(connection)
@@ -101,7 +101,7 @@ class JobStore:
 
     def cancel(self, job_id: str) -> Job:
         """Stop the job and keep what is stored. A job that has ended stays as it is."""
-        with self.database.write() as connection:
+        with self.database.write(promised=True) as connection:
             job = self._move(connection, job_id, IS_ACTIVE, status="cancelled", finished_at=time.time())
             job = job or _find(connection, job_id)
         self.changes.publish(job.id, job)
@@ -109,7 +109,7 @@ class JobStore:
 
     def resume(self, job_id: str) -> Job:
         """Queue a cancelled job again. One that is queued or running stays as it is."""
-        with self.database.write() as connection:
+        with self.database.write(promised=True) as connection:
             if job := self._move(connection, job_id, jobs.c.status == "cancelled", status="queued", finished_at=None):
                 self._check_room(connection, counted=1)
             else:
@@ -124,7 +124,7 @@ class JobStore:
 
     def delete(self, job_id: str) -> None:
         """The job vanishes at once; its results go in small transactions, so that other jobs keep running."""
-        with self.database.write() as connection:
+        with self.database.write(promised=True) as connection:
             if not self._move(connection, job_id, jobs.c.status != DELETED, status=DELETED, idempotency_key=None):
                 raise JobNotFound
         self.changes.publish(job_id, None)

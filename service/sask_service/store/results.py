@@ -199,7 +199,9 @@ class StoredResults:
 
     def _rows(self, query: sa.Select[Any], **parameters: int) -> list[sa.Row[Any]]:
         with self._database.read() as connection:
-            return list(connection.execute(query, {"job": self._job.number, **parameters}))
+            return list(
+                connection.execute(query, {"job": self._job.number, **parameters}, execution_options={"blobs": True})
+            )
 
 
 def _overlap(chunk: sa.Row[Any], start: int, stop: int) -> tuple[slice, slice]:
