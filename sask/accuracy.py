@@ -4,7 +4,10 @@ import numpy as np
 
 from sask.formula.evaluate import Array
 from sask.members import Members
-from sask.plan import Indices, Plan
+from sask.plan import Indices, Plan, Solver
+
+_AMPLIFICATION = 1e4  # tolerances hold for each step; errors add up and grow, but rarely by more than this
+_GROSS = 0.1  # of the solution's size
 
 
 def norms(values: Array, truth: Array) -> Array:
@@ -23,6 +26,13 @@ def _length(magnitudes: Array) -> Array:
     """Each row's Euclidean length, without overflow or underflow."""
     largest = np.maximum(magnitudes.max(axis=1), np.finfo(np.float64).tiny)
     return largest * np.sqrt(np.square(magnitudes / largest[:, None]).sum(axis=1))
+
+
+def is_far_off(solver: Solver, error: float, size: float) -> bool:
+    """Whether a measured error deserves a warning, in a solution whose largest value is `size`."""
+    if solver.method == "rk4" or solver.checkpoints is not None:
+        return error > _GROSS * size
+    return error > min(_GROSS * size, _AMPLIFICATION * (np.max(solver.atol) + solver.rtol * size))
 
 
 def exact_errors(members: Members, rows: Indices, t: Array, values: Array) -> Array:

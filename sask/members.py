@@ -1,6 +1,7 @@
 """What each member of a sweep starts from."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -11,20 +12,18 @@ from sask.plan import Indices, Plan
 Leaves = dict[Node, Array | float]
 
 
-def parameters(plan: Plan, indices: Indices) -> Leaves:
-    """Each parameter leaf's value, or its values for these members where it is swept."""
-    return Members(plan, indices).parameters
-
-
 class Members:
     """Some members of a plan."""
 
     def __init__(self, plan: Plan, indices: Indices) -> None:
-        self.plan, self.problem, self.count = plan, plan.problem, len(indices)
+        self.plan, self.problem, self.indices, self.count = plan, plan.problem, indices, len(indices)
         self.swept = plan.sweep.values(indices)
         varied = {name: column for name, column in self.swept.items() if "." not in name and name != "solver"}
-        self.parameters: Leaves = {leaf("parameter", name): value for name, value in (self.problem.parameters | varied).items()}
+        self.parameters: Leaves = {
+            leaf("parameter", name): value for name, value in (self.problem.parameters | varied).items()
+        }
 
+    @cached_property
     def ends(self) -> Array:
         return np.full(self.count, self.swept.get("time.end", self.plan.time.end), np.float64)
 
@@ -32,6 +31,7 @@ class Members:
         """Formulas of parameters: a number each, or a value for each member where it varies."""
         return evaluate(formulas, self.parameters)
 
+    @cached_property
     def initial(self) -> Array:
         """[member, state] or [member, state, point]."""
         start = np.empty((self.count, len(self.problem.states), *self.problem.point_shape))
@@ -42,10 +42,13 @@ class Members:
             start[:, index] = values.get(index, self.problem.initial[index]) if swept is None else self._column(swept)
         return start
 
-    def at(self, formulas: Sequence[Node], rows: slice | Indices, t: Array | float, states: Array | None = None) -> list[Array]:
+    def at(
+        self, formulas: Sequence[Node], rows: slice | Indices, t: Array | float, states: Array | None = None
+    ) -> list[Array]:
         """Formulas for the members at positions `rows`, each row at its own time and state."""
         leaves: Leaves = {
-            key: self._column(value[rows]) if isinstance(value, np.ndarray) else value for key, value in self.parameters.items()
+            key: self._column(value[rows]) if isinstance(value, np.ndarray) else value
+            for key, value in self.parameters.items()
         }
         leaves[TIME] = self._column(t) if isinstance(t, np.ndarray) else t
         if states is not None:
@@ -58,7 +61,9 @@ class Members:
         """[row, variable(, point)] from [row, state(, point)]."""
         variables = np.empty((len(states), *self.plan.sample_shape))
         variables[:, : states.shape[1]] = states
-        for index, values in enumerate(self.at(list(self.problem.observables.values()), rows, t, states), states.shape[1]):
+        for index, values in enumerate(
+            self.at(list(self.problem.observables.values()), rows, t, states), states.shape[1]
+        ):
             variables[:, index] = values
         return variables
 

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sask.compiler import Library, compile_kernels
+from sask.formula.evaluate import Array
 from sask.formula.tree import Node, leaf, walk
 from sask.model.field_response import Response, UnstructuredError, field_response
 from sask.model.lowering import gate_switches, stop_margin, to_kernel_leaves
@@ -83,6 +84,12 @@ class Model:
     @property
     def linear(self) -> bool:
         return not self.dependence.nonlinear
+
+    def by_unknown(self, by_state: float | tuple[float, ...]) -> Array:
+        """One number, or one for each state, as one for each unknown."""
+        if isinstance(by_state, tuple):
+            return np.repeat(np.array(by_state, np.float64), self.points)
+        return np.full(self.size, by_state, np.float64)
 
     def flags(self, mask: int) -> Indices:
         """A mask over the kernel rows, spread over SASK's axes."""

@@ -50,7 +50,9 @@ def field_response(equations: Sequence[Node], circulants: Circulants, rows: Rows
     actions, slopes, curvatures = zip(*(builder.equation(i, tree) for i, tree in enumerate(equations)), strict=True)
     diagonals = [term or number(0) for term in (*slopes, *curvatures)]
     first = rows.take(len(diagonals) + len(builder.stored))
-    stored = {placeholder: leaf("row", row) for row, placeholder in enumerate(builder.stored.values(), first + len(diagonals))}
+    stored = {
+        placeholder: leaf("row", row) for row, placeholder in enumerate(builder.stored.values(), first + len(diagonals))
+    }
     return Response(
         coefficients=schedule([*diagonals, *builder.stored], rows, first),
         coefficient_rows=len(diagonals) + len(builder.stored),
@@ -82,7 +84,9 @@ class _Builder:
                     # diag(K diag(a) D) is (K ∘ Dᵀ) a.
                     gather = self.circulants.entrywise(outer, inner, transposed=True)
                     diagonals[degree].append(times(coefficient, self.circulants.apply(gather, weight)))
-        action = plus(times(self._store(c), self.circulants.apply(outer, plus(terms))) for (c, outer), terms in grouped.items())
+        action = plus(
+            times(self._store(c), self.circulants.apply(outer, plus(terms))) for (c, outer), terms in grouped.items()
+        )
         return action, plus(diagonals[0]), plus(diagonals[1])
 
     def _store(self, weight: Node) -> Node:
@@ -113,7 +117,9 @@ class _Builder:
                 merged[circulant, body] = plus([merged.get((circulant, body)), coefficient]) or coefficient
         return [_Part(coefficient, *key) for key, coefficient in parts[tree].items()]
 
-    def _split(self, current: Node, moving: set[Node], parts: dict[Node, dict[tuple[int, Node], Node]]) -> Iterator[_Part]:
+    def _split(
+        self, current: Node, moving: set[Node], parts: dict[Node, dict[tuple[int, Node], Node]]
+    ) -> Iterator[_Part]:
         op, args = current.op, current.args
         factors: list[tuple[Node, Node]]
         if op == "convolve":
@@ -124,7 +130,9 @@ class _Builder:
                     yield _Part(ONE, current.value, coefficient * inner)
             return
         if op in ("add", "sub", "neg"):
-            factors = [(ONE if op == "add" or (op == "sub" and at == 0) else number(-1), arg) for at, arg in enumerate(args)]
+            factors = [
+                (ONE if op == "add" or (op == "sub" and at == 0) else number(-1), arg) for at, arg in enumerate(args)
+            ]
         elif op == "mul" and not all(arg in moving for arg in args):
             factors = [(args[1], args[0]) if args[0] in moving else (args[0], args[1])]
         elif op == "div" and args[1] not in moving:
@@ -169,13 +177,18 @@ class _Builder:
         for position, each in enumerate(derivatives):
             first, second = expand(body, {each: ONE}) or Expansion()
             terms.append((0, first, inputs[each]))
-            crossed = [(other, first and (expand(first, {other: ONE}) or Expansion()).first) for other in derivatives[:position]]
+            crossed = [
+                (other, first and (expand(first, {other: ONE}) or Expansion()).first)
+                for other in derivatives[:position]
+            ]
             for other, weight in [(each, second), *crossed]:
                 if weight is not None:
                     terms.append((1, weight, self.circulants.entrywise(inputs[each], inputs[other])))
         if len(derivatives) < len(inputs):
             for degree, literal in enumerate(self._on_diagonal(body, field, inputs)):
-                counted = plus(times(weight, self.circulants.diagonal(inner)) for of, weight, inner in terms if of == degree)
+                counted = plus(
+                    times(weight, self.circulants.diagonal(inner)) for of, weight, inner in terms if of == degree
+                )
                 terms.append((degree, plus([literal, negated(counted)]), IDENTITY))
         return terms
 

@@ -43,12 +43,15 @@ class _Switches:
 
     def _gate_timed(self, current: Node) -> Node:
         op, args = current.op, current.args
-        periods = {self._periods[arg] for arg in args if arg in self._periods}
-        if len(periods) > 1:
+        period, *others = (self._periods[arg] for arg in args if arg in self._periods)
+        if others and (period or any(others)):  # with a sawtooth, the roots of one piece are not those of all
             return current
-        (period,) = periods
         first, last = args[0], args[-1]
-        if op in ("add", "sub", "neg") or (op in ("mul", "div") and last in self._fixed) or (op == "mul" and first in self._fixed):
+        if (
+            op in ("add", "sub", "neg")
+            or (op in ("mul", "div") and last in self._fixed)
+            or (op == "mul" and first in self._fixed)
+        ):
             self._periods[current] = period
         elif op in COMPARISONS:
             self._add_root(first - last, period)

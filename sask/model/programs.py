@@ -54,7 +54,9 @@ class Circulants:
 
     def lower(self, roots: Sequence[Node]) -> list[Node]:
         """The trees with each derivative as a convolution."""
-        return rewrite(roots, lambda n: node("convolve", *n.args, value=self.derivative(n.value)) if n.op == "dx" else n)
+        return rewrite(
+            roots, lambda n: node("convolve", *n.args, value=self.derivative(n.value)) if n.op == "dx" else n
+        )
 
     def from_taps(self, taps: Array, symbol: np.ndarray | None = None) -> int:
         index = self._indices.setdefault((taps + 0.0).tobytes(), len(self.taps))
@@ -102,7 +104,9 @@ def schedule(roots: Sequence[Node], rows: Rows, output: int | None = None) -> St
         depth[current] = max((depth[arg] for arg in current.args), default=0) + (current.op == "convolve")
         if current.op == "convolve":
             results[current] = leaf("row", rows.take())
-    stages = Stages([[] for _ in range(max(depth.values()) + 1)], [], rows.take(len(roots)) if output is None else output)
+    stages = Stages(
+        [[] for _ in range(max(depth.values()) + 1)], [], rows.take(len(roots)) if output is None else output
+    )
     sources: dict[Node, int] = {}
     operands = substitute([convolution.args[0] for convolution in results], results)
     for (convolution, result), operand in zip(results.items(), operands, strict=True):

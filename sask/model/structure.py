@@ -50,10 +50,16 @@ def _combine(current: Node, parts: list[Dependence]) -> Dependence:
         return whole._replace(curved=whole.curved | (first & last), nonlinear=whole.nonlinear or bool(first and last))
     if op in ("div", "if"):
         risky = last if op == "div" else first
-        return whole._replace(curved=whole.curved | risky, guarded=whole.guarded | risky, nonlinear=whole.nonlinear or bool(risky))
+        return whole._replace(
+            curved=whole.curved | risky, guarded=whole.guarded | risky, nonlinear=whole.nonlinear or bool(risky)
+        )
     exponent = current.args[-1]
-    harmless = op in _ENTIRE or (op == "pow" and exponent.op == "number" and exponent.value >= 0 and exponent.value % 1 == 0)
-    return Dependence(whole.used, whole.used, whole.guarded if harmless else whole.used, True, whole.switches or op in _SWITCHES)
+    harmless = op in _ENTIRE or (
+        op == "pow" and exponent.op == "number" and exponent.value >= 0 and exponent.value % 1 == 0
+    )
+    return Dependence(
+        whole.used, whole.used, whole.guarded if harmless else whole.used, True, whole.switches or op in _SWITCHES
+    )
 
 
 def axes_in(mask: int) -> Iterator[int]:

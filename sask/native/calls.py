@@ -14,7 +14,9 @@ _PYTHON_KERNEL = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64
 
 
 @intrinsic
-def call_kernel(typing: Any, address: Any, rows: Any, arguments: Any, out: Any, first: Any, count: Any, shared: Any) -> Any:
+def call_kernel(
+    typing: Any, address: Any, rows: Any, arguments: Any, out: Any, first: Any, count: Any, shared: Any
+) -> Any:
     """Evaluate `count` columns of the matrix `rows` from column `first`. See `sask.compiler` for the layout."""
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> None:

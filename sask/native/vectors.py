@@ -49,7 +49,9 @@ def _llvm(name: str) -> Callable[..., ir.Value]:
     def emit(builder: ir.IRBuilder, *args: ir.Value) -> ir.Value:
         kind = args[0].type
         signature = ir.FunctionType(kind, [kind] * len(args))
-        return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}f64"), args)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}f64"), args
+        )
 
     return emit
 
@@ -66,11 +68,15 @@ def _define(function: Any, arity: int, emit: Callable[..., ir.Value], mask: bool
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
         width = signature.return_type.width
-        return emit(builder, *(_spread(context, builder, *pair, width) for pair in zip(args, signature.args, strict=True)))
+        return emit(
+            builder, *(_spread(context, builder, *pair, width) for pair in zip(args, signature.args, strict=True))
+        )
 
     templates.infer_global(function, types.Function(Template))
     for first_pack in range(arity):
-        imputils.lower_builtin(function, *[types.Number] * first_pack, Pack, *[types.Any] * (arity - first_pack - 1))(lower)
+        imputils.lower_builtin(function, *[types.Number] * first_pack, Pack, *[types.Any] * (arity - first_pack - 1))(
+            lower
+        )
     return function
 
 
@@ -143,7 +149,10 @@ def flat(typing: Any, matrix: Any) -> Any:
     vector = matrix.copy(ndim=1)
 
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        source, view = context.make_array(matrix)(context, builder, args[0]), context.make_array(vector)(context, builder)
+        source, view = (
+            context.make_array(matrix)(context, builder, args[0]),
+            context.make_array(vector)(context, builder),
+        )
         size = source.itemsize
         populate_array(view, data=source.data, shape=[source.nitems], strides=[size], itemsize=size, meminfo=None)
         return view._getvalue()

@@ -39,6 +39,7 @@ TINY = 1e-300
 # With t in the equations, longer steps could pass over a smooth pulse without sampling it.
 TIMED_STEP_FRACTION = 1 / 50
 FIRST_PATIENCE = 15.0
+STRETCH = 1.01  # a step this close to its limit goes all the way
 
 PENDING, FINISHED, STOPPED = int(Ending.PENDING), int(Ending.FINISHED), int(Ending.STOPPED)
 
@@ -115,13 +116,19 @@ def enter_stretch(system: System, batch: Batch, member: int, s: float, first_lan
 
 
 @kernel
-def take_up(system: System, batch: Batch, member: int, first_lane: int, lanes: int) -> bool:
-    """Put a member's arguments in some lanes and see to its start. False if it ends there."""
+def set_arguments(system: System, batch: Batch, member: int, first_lane: int, lanes: int) -> None:
     for lane in range(first_lane, first_lane + lanes):
         for index in range(len(batch.varying)):
             system.arguments[batch.varying[index], lane] = batch.varying_arguments[index, member]
+
+
+@kernel
+def take_up(system: System, batch: Batch, member: int, first_lane: int, lanes: int) -> bool:
+    """Put a member's arguments in some lanes and see to its start. False if it ends there."""
+    set_arguments(system, batch, member, first_lane, lanes)
     if batch.control[member, ELAPSED] == 0:
         state = batch.state[member]
+        batch.control[member, PATIENCE] = FIRST_PATIENCE
         if not all_finite(state, system.size):
             batch.ending[member] = Ending.BAD_START.value
             return False

@@ -157,7 +157,12 @@ def _transform(convolver: Convolver, data: Vector, spare: Vector) -> bool:
                     real = imaginary = spread(0.0)
                     root = j * stride * k
                     for r in range(radix):
-                        a, b, c, d = load(data, at + r * part), load(data, at + r * part + LANES), roots[root, 0], roots[root, 1]
+                        a, b, c, d = (
+                            load(data, at + r * part),
+                            load(data, at + r * part + LANES),
+                            roots[root, 0],
+                            roots[root, 1],
+                        )
                         real, imaginary = real + fma(a, c, b * -d), imaginary + fma(a, d, b * c)
                         root += k * part // COMPLEX
                         root -= length if root >= length else 0

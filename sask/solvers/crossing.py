@@ -80,7 +80,9 @@ def _zoom(search: Search) -> None:
             lowest = index
     middle = min(max(lowest, 1), INTERVALS - 1)
     search.rounds += 1
-    search.busy = samples[lowest] < samples[middle - 1] - 2 * samples[middle] + samples[middle + 1] and search.rounds < _ZOOMS
+    search.busy = (
+        samples[lowest] < samples[middle - 1] - 2 * samples[middle] + samples[middle + 1] and search.rounds < _ZOOMS
+    )
     left, right = max(lowest - 1, 0), min(lowest + 1, INTERVALS)
     _sample(search, _fraction(search, left), _fraction(search, right), samples[left], samples[right])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sask.native.jit import kernel
 from sask.native.vectors import LANES, flat, fma, larger, load, smaller, spread, sqrt, store, where
-from sask.solvers.batch import ELAPSED, EPSILON, EVALUATIONS, GROWTH, PATIENCE, STEP, STIFFNESS, TINY
+from sask.solvers.batch import ELAPSED, EPSILON, EVALUATIONS, GROWTH, PATIENCE, STEP, STIFFNESS, STRETCH, TINY
 from sask.solvers.explicit.lanes import (
     DENSE_TERMS,
     Lanes,
@@ -26,7 +26,6 @@ _ERROR_5, _ERROR_3, _DENSE = STAGES, STAGES + 1, STAGES + 2
 _HERMITE_TERMS = 3
 
 SAFETY, MOST_SHRINK, MOST_GROWTH = 0.9, 0.2, 10.0
-STRETCH = 1.01  # a step this close to its limit goes all the way
 # A stiff member goes to SASK only if more explicit steps than this lie ahead: fewer are cheaper than SASK.
 STEPS_WORTH_SAVING = 5000.0
 
@@ -36,7 +35,9 @@ def tableau() -> Tableau:
     from scipy.integrate import DOP853 as published  # slow to import
 
     rows = np.zeros((_DENSE + DENSE_TERMS - _HERMITE_TERMS, STAGES))
-    for index, row in enumerate([*published.A, published.B, *published.A_EXTRA, published.E5, published.E3, *published.D]):
+    for index, row in enumerate(
+        [*published.A, published.B, *published.A_EXTRA, published.E5, published.E3, *published.D]
+    ):
         rows[index, : len(row)] = row
     return make_tableau([*published.C, 1, *published.C_EXTRA], rows)
 

@@ -55,7 +55,7 @@ from sask.solvers.explicit.lanes import (
     scatter,
     set_times,
 )
-from sask.solvers.system import make_system, margin_at
+from sask.solvers.system import System, margin_at
 
 REVIEW_WINDOW = 2.0**20
 _MOST_LANES = 64
@@ -69,16 +69,24 @@ def lane_width(model: Model, members: int) -> int:
     return max(LANES, min(round_up(members, LANES), _MOST_LANES, _CACHED_UNKNOWNS // model.size // LANES * LANES))
 
 
-def make_lanes(model: Model, solver: Solver, start: float, width: int, hands_over: bool) -> Lanes:
-    adaptive = solver.method != "rk4"
-    rows = round_up(model.size, LANES) // LANES if model.domain else model.size
+def _rows(model: Model) -> int:
+    return round_up(model.size, LANES) // LANES if model.domain else model.size
+
+
+def stage_work(model: Model) -> float:
+    """Of one stage, for one pack of lanes."""
+    return model.cost + 8 * _rows(model) + 10
+
+
+def make_lanes(model: Model, system: System, solver: Solver, start: float, hands_over: bool) -> Lanes:
+    adaptive, rows, width = solver.method != "rk4", _rows(model), system.arguments.shape[1]
     padded = round_up(rows * width, WIDE)
     atol = scratch(padded) + 1.0
     per_state = np.maximum(np.broadcast_to(solver.atol, model.states), TINY)
     atol[: model.size if model.domain else rows * width] = np.repeat(per_state, model.points if model.domain else width)
     per_lane = "direction span longest limit mark review before after accepted undefined near_stop trouble".split()  # noqa: SIM905
     return Lanes(
-        system=make_system(model, width),
+        system=system,
         tableau=dop853.tableau() if adaptive else rk4.TABLEAU,
         search=crossing.make_search(),
         adaptive=adaptive,
@@ -88,6 +96,7 @@ def make_lanes(model: Model, solver: Solver, start: float, width: int, hands_ove
         fixed_step=solver.dt or 0,
         max_steps=solver.max_steps or (0 if adaptive else np.inf),
         start=start,
+        stage_work=stage_work(model) * width / LANES,
         width=width,
         slots=1 if model.domain else width,
         rows=rows,
@@ -116,8 +125,7 @@ def advance(lanes: Lanes, batch: Batch, queue: Integers) -> None:
         _vacate(lanes, slot)
     taken = active = 0
     stale = False  # some lane lacks the slope at its state
-    evaluations = dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE
-    work = evaluations * (lanes.system.cost + 8 * lanes.rows + 10) * lanes.width / LANES
+    work = (dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE) * lanes.stage_work
     while True:
         for slot in range(lanes.slots if active < lanes.slots and taken < len(queue) else 0):
             while lanes.member[slot] == IDLE and taken < len(queue):
@@ -210,10 +218,14 @@ def _prepare_interpolant(lanes: Lanes) -> None:
     extra = float(dop853.STAGES - dop853.LAST_STAGE - 1) if lanes.adaptive else 0.0
     for first in range(0, lanes.width, LANES):
         mark = load(lanes.mark, first) - (np.inf if lanes.system.has_stop else 0.0)
-        wanted = (load(lanes.accepted, first) > 0.0) & (load(lanes.limit, first) > 0.0) & ~(mark >= load(lanes.after, first))
+        wanted = (
+            (load(lanes.accepted, first) > 0.0) & (load(lanes.limit, first) > 0.0) & ~(mark >= load(lanes.after, first))
+        )
         if any_lane(wanted):
             needed = True
-            store(lanes.control[EVALUATIONS], first, load(lanes.control[EVALUATIONS], first) + where(wanted, extra, 0.0))
+            store(
+                lanes.control[EVALUATIONS], first, load(lanes.control[EVALUATIONS], first) + where(wanted, extra, 0.0)
+            )
     if needed:
         hermite_terms(lanes, dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE)
         if lanes.adaptive:

@@ -46,6 +46,7 @@ class Lanes(Struct):
     fixed_step: float
     max_steps: float
     start: float
+    stage_work: float
     width: int
     slots: int  # members at a time
     rows: int

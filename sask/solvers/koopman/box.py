@@ -168,7 +168,9 @@ def _collocate_fields(box: Box) -> None:
         slopes, curvatures = rows[box.coefficients.output + field], rows[box.coefficients.output + fields + field]
         for point in range(points):
             i = field * points + point
-            diagonals[GAIN, i], diagonals[DECAY, i] = _square_rates(box, i, slopes[point], curvatures[point] * box.scale[i])
+            diagonals[GAIN, i], diagonals[DECAY, i] = _square_rates(
+                box, i, slopes[point], curvatures[point] * box.scale[i]
+            )
     # A coefficient that is undefined at a point spoils any product with it.
     for row in range(box.coefficients.output + 2 * fields, box.coefficients.output + box.coefficient_rows):
         for point in range(points):
@@ -192,7 +194,9 @@ def _collocate_grid(box: Box) -> None:
         box.undefined[axis] = not all_finite(slopes[axis], box.count)
     for entry in range(len(operator.values)):
         axis = box.entry_axis[entry]
-        operator.values[entry] = operator.direction * box.entry_weight[entry] * slopes[axis, operator.columns[entry]] / box.node_b[axis]
+        operator.values[entry] = (
+            operator.direction * box.entry_weight[entry] * slopes[axis, operator.columns[entry]] / box.node_b[axis]
+        )
 
 
 @kernel
@@ -207,7 +211,9 @@ def set_forcing(box: Box, slope: Vector) -> None:
     for entry in range(len(operator.values)):
         if operator.columns[entry] == 0:
             axis = box.entry_axis[entry]
-            operator.forcing[operator.rows[entry]] += operator.direction * box.entry_weight[entry] * slope[axis] / box.node_b[axis]
+            operator.forcing[operator.rows[entry]] += (
+                operator.direction * box.entry_weight[entry] * slope[axis] / box.node_b[axis]
+            )
 
 
 @kernel

@@ -74,7 +74,12 @@ def _add_product(size: int, factor: float, left: Matrix, right: Matrix, out: Mat
         left0, left1, left2, left3 = left[row], left[row + 1], left[row + 2], left[row + 3]
         for column in range(0, width, LANES):
             at = row * width + column
-            sum0, sum1, sum2, sum3 = load(out, at), load(out, at + width), load(out, at + 2 * width), load(out, at + 3 * width)
+            sum0, sum1, sum2, sum3 = (
+                load(out, at),
+                load(out, at + width),
+                load(out, at + 2 * width),
+                load(out, at + 3 * width),
+            )
             for k in range(size):
                 entries = load(right, k * width + column) * factor
                 sum0, sum1 = fma(entries, left0[k], sum0), fma(entries, left1[k], sum1)
@@ -104,7 +109,9 @@ def exponentiate(dense: Dense, h: float, norm: float) -> None:
         result, spare = spare, result
         linear, quadratic, cubic = step * _TAYLOR[power], _TAYLOR[power + 1], _TAYLOR[power + 2]
         for at in range(0, generator.size, LANES):
-            store(result, at, fma(load(generator, at), linear, fma(load(square, at), quadratic, load(cube, at) * cubic)))
+            store(
+                result, at, fma(load(generator, at), linear, fma(load(square, at), quadratic, load(cube, at) * cubic))
+            )
         if power < 9:
             _add_product(size, 1.0, cube, spare, result)
     for _ in range(halvings):

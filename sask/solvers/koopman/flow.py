@@ -33,7 +33,15 @@ class Flow(Struct):
 def make_flow(operator: Operator) -> Flow:
     base, value, spare, sampled = scratch(4, operator.padded)
     small = dense.make_dense(operator.size if operator.size <= LARGEST_DENSE else 0)
-    return Flow(operator=operator, dense=small, krylov=krylov.make_krylov(operator.padded), base=base, value=value, spare=spare, sampled=sampled)
+    return Flow(
+        operator=operator,
+        dense=small,
+        krylov=krylov.make_krylov(operator.padded),
+        base=base,
+        value=value,
+        spare=spare,
+        sampled=sampled,
+    )
 
 
 @kernel

@@ -48,7 +48,13 @@ def make_krylov(padded: int) -> Krylov:
     width = round_up(MOST_VECTORS, LANES) + 4 * LANES
     # The pages of `basis` take memory only once they are written.
     basis = scratch(MOST_VECTORS + 1, padded)
-    return Krylov(basis=basis, bands=scratch(3, width), terms=scratch(_MOST_TERMS, width), coefficients=scratch(width), origin=scratch(padded))
+    return Krylov(
+        basis=basis,
+        bands=scratch(3, width),
+        terms=scratch(_MOST_TERMS, width),
+        coefficients=scratch(width),
+        origin=scratch(padded),
+    )
 
 
 @kernel

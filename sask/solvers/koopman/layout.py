@@ -59,7 +59,9 @@ def axes_box(system: System, axes: Axes, pattern: Pattern) -> Box:
         size=count + len(squared),
         count=3 + 2 * int(pattern.colour.max()),
         rows=np.concatenate([pattern.equation, pattern.equation[pattern.curved], np.repeat(square[squared], 2)]),
-        columns=np.concatenate([pattern.axis, square[pattern.axis[pattern.curved]], np.column_stack([squared, square[squared]]).ravel()]),
+        columns=np.concatenate(
+            [pattern.axis, square[pattern.axis[pattern.curved]], np.column_stack([squared, square[squared]]).ravel()]
+        ),
         entry_axis=pattern.axis,
         entry_equation=pattern.equation,
         entry_curved=pattern.curved.astype(np.int64),
@@ -86,7 +88,13 @@ def _grid_tables(grid: Grid) -> dict[str, Any]:
     axis, row, column, weight = grid.differentiation()
     axis, row, column = (np.ascontiguousarray(part, np.int64) for part in (axis, row, column))
     unit_points = np.ascontiguousarray(grid.points.T)
-    return {"rows": column, "columns": row, "entry_axis": axis, "entry_weight": np.ascontiguousarray(weight), "unit_points": unit_points}
+    return {
+        "rows": column,
+        "columns": row,
+        "entry_axis": axis,
+        "entry_weight": np.ascontiguousarray(weight),
+        "unit_points": unit_points,
+    }
 
 
 def grid_box(system: System, axes: Axes, grid: Grid) -> Box:
@@ -126,7 +134,13 @@ def _box(
     points, slopes = (scratch(system.size + 1, 0 if response else round_up(count, LANES)) for _ in range(2))
     slope[system.size] = slopes[system.size] = 1.0  # t' = 1
     unused: dict[str, Any] = dict.fromkeys(("entry_axis", "entry_equation", "entry_curved", "colour"), _NONE)
-    unused |= {"entry_weight": np.zeros(0), "unit_points": np.zeros((0, 0)), "coefficients": system.rhs, "coefficient_rows": 0, "node_rows": 0}
+    unused |= {
+        "entry_weight": np.zeros(0),
+        "unit_points": np.zeros((0, 0)),
+        "coefficients": system.rhs,
+        "coefficient_rows": 0,
+        "node_rows": 0,
+    }
     return Box(
         kind=kind,
         system=system,

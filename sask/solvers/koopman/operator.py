@@ -77,14 +77,21 @@ def _apply_to_fields(operator: Operator, w: Vector, out: Vector) -> None:
     fields, points, unknowns = system.states, system.points, system.size
     curved, timed = operator.size > axes, axes > unknowns
     for field in range(fields):
-        unit, y, z = operator.scale[field * points], system.rows[operator.inputs + field], system.rows[operator.inputs + fields + field]
+        unit, y, z = (
+            operator.scale[field * points],
+            system.rows[operator.inputs + field],
+            system.rows[operator.inputs + fields + field],
+        )
         for point in range(0, points, LANES):
             store(y, point, load(w, field * points + point) * unit)
             if curved:
                 store(z, point, load(w, axes + field * points + point) * (unit * unit))
     run_stages(system, operator.action)
     for field in range(fields):
-        per_unit, response = operator.direction / operator.scale[field * points], system.rows[operator.action.output + field]
+        per_unit, response = (
+            operator.direction / operator.scale[field * points],
+            system.rows[operator.action.output + field],
+        )
         for point in range(0, points, LANES):
             store(out, field * points + point, load(response, point) * per_unit)
     if timed:

@@ -31,11 +31,11 @@ from sask.solvers.batch import (
 )
 from sask.solvers.koopman import flow
 from sask.solvers.koopman.box import Box, collocate, magnitude, read, set_forcing
+from sask.solvers.koopman.eigen import DECOMPOSE, SOLVE
 from sask.solvers.system import all_finite, copy, margin_at
 
-# A member's row of memory: these, then the box's centre, then w at the time BASED_AT.
+# The memory of the one member that is under way: these, then the box's centre, then w at the time BASED_AT.
 CENTRED_AT, BASED_AT, LEFT_BOX, HAS_BOX, MEMORY_HEAD = range(5)
-DECOMPOSE, SOLVE = 1, 2  # requests to the eigen-decomposition
 
 _REPLAY = 2048.0  # time x norm after which the Krylov solution gets a new base, to bound the work of resuming
 _STOP_SAMPLING = 1 / 256  # of the span: a linear problem's check points can be too far apart to watch a stop
@@ -51,15 +51,17 @@ class Paper(Struct):
     max_steps: float
     eigen: int  # the address of the eigen-decomposition, or 0 for the exponential
     exchange: Matrix  # with it: the elapsed time, and the state
+    memory: Vector
     x: Vector
     probe: Vector
 
 
 @entry
-def advance(paper: Paper, batch: Batch, queue: Integers, memory: Matrix) -> None:
+def advance(paper: Paper, batch: Batch, queue: Integers) -> None:
+    """A member that was left under way must come first in the queue."""
     for member in queue:
         if take_up(paper.box.system, batch, member, 0, LANES):
-            _follow(paper, batch, member, memory[member])
+            _follow(paper, batch, member, paper.memory)
         if exhausted(batch):
             return
 
@@ -87,7 +89,9 @@ def _follow(paper: Paper, batch: Batch, member: int, memory: Vector) -> None:
             has_model = True
 
         # τ_k = k (end - start) / (n + 1)
-        checkpoint = span if control[POSITION] == paper.checkpoints else (control[POSITION] + 1) * span / (paper.checkpoints + 1)
+        checkpoint = (
+            span if control[POSITION] == paper.checkpoints else (control[POSITION] + 1) * span / (paper.checkpoints + 1)
+        )
         longest = span * _STOP_SAMPLING if system.has_stop else np.inf
         target = min(checkpoint, limit, s + min(longest, np.inf if paper.eigen else flow.longest_time(box.flow)))
         batch.ending[member] = _move(paper, batch, member, memory, target)
@@ -113,8 +117,10 @@ def _follow(paper: Paper, batch: Batch, member: int, memory: Vector) -> None:
         box.flow.work = 0.0
         if exhausted(batch):
             break
-    if memory[LEFT_BOX]:
-        batch.ending[member] = _ending_outside_box(batch.ending[member], paper.exact)
+    if batch.ending[member] != PENDING:
+        if memory[LEFT_BOX]:
+            batch.ending[member] = _ending_outside_box(batch.ending[member], paper.exact)
+        memory[LEFT_BOX] = memory[HAS_BOX] = False
 
 
 @kernel

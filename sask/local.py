@@ -1,0 +1,38 @@
+"""Solving a whole spec in this process."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from sask.formula.evaluate import Array
+from sask.outcomes import Outcomes
+from sask.result import Result, warn_of_trouble
+from sask.run import Run
+from sask.spec import make_plan, read_file
+
+_CHUNK = 1 << 13  # members at a time, so that their bookkeeping stays in the cache
+
+
+def solve(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
+    """Solve a spec, given as a dict or as the path of a JSON, YAML or TOML file.
+
+    A bad spec raises `SpecError`. A member that fails does not raise: it has a status and a message in the result,
+    and a `SolveWarning` says so.
+    """
+    plan = make_plan(read_file(spec) if isinstance(spec, str | PathLike) else spec)
+    y = np.empty(plan.shape)
+    outcomes: list[Outcomes] = []
+    histories: dict[int, Array] = {}
+    for start in range(0, plan.members, _CHUNK):
+        block = y[start : start + _CHUNK]
+        run = Run(plan, start, start + len(block), block)
+        run.work()
+        if (reached := run.next_output).min() < plan.time.count:
+            block[np.arange(plan.time.count) >= reached[:, None]] = np.nan
+        outcomes.append(run.outcomes())
+        histories |= run.histories
+    result = Result(plan, y, Outcomes.concatenate(outcomes) if len(outcomes) > 1 else outcomes[0], histories)
+    warn_of_trouble(result)
+    return result

@@ -1,0 +1,79 @@
+"""A second, much tighter solve of a member by a method of its own, within a budget of evaluations."""
+
+import warnings
+
+import numpy as np
+
+from sask.formula.evaluate import Array
+from sask.model.compiled import Model
+from sask.solvers import midpoint
+from sask.solvers.batch import TIMED_STEP_FRACTION, Batch
+from sask.solvers.methods import system_for
+
+# In units of work, about a nanosecond each. The clock must not decide, or a rerun could give another result.
+_EXPLICIT_BUDGET = 1e9
+_IMPLICIT_BUDGET = 1e9
+_PYTHON_CALL = 3000
+_LARGEST_IMPLICIT = 1100  # unknowns; LSODA factorises a full matrix
+_IMPLICIT_RTOLS = (1e-13, 1e-11)
+_ATOL_FACTOR = 1e-5
+
+
+class _OverBudgetError(Exception):
+    pass
+
+
+class Reference:
+    """Extrapolation of the midpoint rule, or SciPy's LSODA where that would take too long, as on a stiff problem."""
+
+    def __init__(self, model: Model, batch: Batch) -> None:
+        self._model, self._batch = model, batch
+        self._system = system_for(model, batch)
+        self._midpoint = midpoint.make_midpoint(self._system)
+
+    def solve(self, member: int, initial: Array, atol: Array, marks: Array) -> Array | None:
+        """`[mark, unknown]` at these distances from the start, or None if neither method got there."""
+        states, atol = np.empty((len(marks), len(initial))), atol * _ATOL_FACTOR
+        budget = _EXPLICIT_BUDGET / (self._model.cost + 4 * len(initial))
+        if midpoint.integrate(self._midpoint, self._batch, member, initial.copy(), atol, marks, states, budget):
+            return states
+        if len(initial) > _LARGEST_IMPLICIT:
+            return None
+        self._calls_left = _IMPLICIT_BUDGET / (self._model.cost + _PYTHON_CALL + len(initial) ** 2 / 8)
+        try:
+            for rtol in _IMPLICIT_RTOLS:
+                floor = rtol * np.abs(initial).max() * (1 if self._model.domain else 1e-12)
+                if self._by_lsoda(member, initial, rtol, np.maximum(atol, floor or 1e-30), marks, states):
+                    return states
+        except _OverBudgetError:
+            pass
+        return None
+
+    def _by_lsoda(self, member: int, x: Array, rtol: float, atol: Array, marks: Array, states: Array) -> bool:
+        from scipy.integrate import ODEintWarning, odeint  # slow to import
+
+        system, batch, rate = self._system, self._batch, np.empty_like(x)
+
+        def slope(point: Array, s: float) -> Array:
+            self._calls_left -= 1
+            if self._calls_left < 0:
+                raise _OverBudgetError
+            midpoint.slope(system, batch, member, s, point, rate)
+            return rate
+
+        longest = abs(batch.span[member]) * TIMED_STEP_FRACTION / 4 if batch.uses_time else 0.0
+        s, states[marks == 0] = 0.0, x
+        while s < marks[-1]:
+            limit = min(midpoint.enter(system, batch, member, s), marks[-1])
+            inside = (marks > s) & (marks <= limit)
+            times = np.concatenate([[s], marks[inside], [limit]])
+            # LSODA refuses to start towards a time that is within rounding of its own.
+            times[times - s < 1e-14 * s] = s
+            with warnings.catch_warnings(action="ignore", category=ODEintWarning):
+                path, report = odeint(
+                    slope, x, times, rtol=rtol, atol=atol, tcrit=[limit], hmax=longest, mxstep=2**30, full_output=True
+                )
+            if times[-1] > s and not (report["message"] == "Integration successful." and np.isfinite(path).all()):
+                return False
+            s, x, states[inside] = limit, path[-1], path[1:-1]
+        return True
