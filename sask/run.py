@@ -34,7 +34,8 @@ class Run:
         self._members = Members(plan, indices)
         self._model = compile_problem(plan.problem)
         self._groups = plan.sweep.solvers(indices)
-        self._group, self._stepper = 0, None
+        self._group = 0
+        self._stepper: Stepper | None = None
         self._keeps_history = plan.member_bytes <= _LONGEST_HISTORY
         self._held = held = {name: array.copy() for name, array in resume.items()} if resume else self._fresh()
         self._batch = make_batch(self._model, self._members, held["state"], held["control"], held["ending"], y)
@@ -88,14 +89,14 @@ class Run:
     def _step(self, work: float) -> bool:
         """Give one allowance to the first solver that has members left. False if none has."""
         batch, held = self._batch, self._held
-        for self._group in range(self._group, len(self._groups)):
+        while self._group < len(self._groups):
             solver, rows = self._groups[self._group]
             if len(queue := rows[batch.ending[rows] == Ending.PENDING]):
                 break
-            self._stepper = None
+            self._group, self._stepper = self._group + 1, None
         else:
             return False
-        stepper: Stepper = self._stepper or make_stepper(self._model, solver, batch, len(queue))
+        stepper = self._stepper or make_stepper(self._model, solver, batch, len(queue))
         if self._stepper is None and len(stepper.memory) == len(held["memory"]):
             stepper.memory[:] = held["memory"]
         self._stepper, held["memory"] = stepper, stepper.memory

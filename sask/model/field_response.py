@@ -159,7 +159,7 @@ class _Builder:
         return inputs
 
     def _responses(self, body: Node) -> Iterator[tuple[int, int, Node, int]]:
-        """(field, 0 for y or 1 for z, weight, circulant): the body responds by the sum of weight * circulant(y or z)."""
+        """(field, 0 for y or 1 for z, weight, circulant): the response is the sum of weight * circulant(y or z)."""
         for field, inputs in self._inputs(body).items():
             # With every input a leaf of its own, moving u does not also move the derivatives of u.
             symbols = {each: leaf("input", index) for index, each in enumerate(inputs)}

@@ -88,12 +88,12 @@ def next_mark(batch: Batch, member: int) -> float:
 
 
 @kernel
-def next_output(batch: Batch, member: int) -> Vector:
-    """The row for the member's next output, which the caller fills."""
+def next_output(batch: Batch, member: int) -> int:
+    """The row of `y` for the member's next output, which the caller fills."""
     output = int(batch.control[member, NEXT_OUTPUT])
     batch.control[member, NEXT_OUTPUT] += 1
     batch.allowance[OUTPUTS] -= 1
-    return batch.y[member * len(batch.marks) + output]
+    return member * len(batch.marks) + output
 
 
 @kernel
@@ -133,7 +133,7 @@ def take_up(system: System, batch: Batch, member: int, first_lane: int, lanes: i
             batch.ending[member] = Ending.BAD_START.value
             return False
         while next_mark(batch, member) <= 0:
-            copy(state, next_output(batch, member), system.size)
+            copy(state, batch.y[next_output(batch, member)], system.size)
         if system.has_stop and margin_at(system, state, batch.start, first_lane) < 0:
             batch.ending[member] = STOPPED
         elif batch.span[member] == 0:

@@ -28,8 +28,8 @@ def make_midpoint(system: System) -> Midpoint:
     return Midpoint(system=system, table=scratch(_ROWS, width), vectors=scratch(5, width))
 
 
-@entry
-def slope(system: System, batch: Batch, member: int, s: float, x: Vector, out: Vector) -> None:
+@kernel
+def _slope(system: System, batch: Batch, member: int, s: float, x: Vector, out: Vector) -> None:
     """dx/ds, within the stretch that was last entered."""
     slope_at(system, x, time_at(batch, member, s), out, 0)
     if batch.span[member] < 0:
@@ -37,11 +37,15 @@ def slope(system: System, batch: Batch, member: int, s: float, x: Vector, out: V
             out[i] = -out[i]
 
 
-@entry
-def enter(system: System, batch: Batch, member: int, s: float) -> float:
+@kernel
+def _enter(system: System, batch: Batch, member: int, s: float) -> float:
     """Take up a member at s, and return where the stretch ends."""
     set_arguments(system, batch, member, 0, LANES)
     return enter_stretch(system, batch, member, s, 0, LANES)
+
+
+# For an integrator in Python.
+slope, enter = entry(_slope), entry(_enter)
 
 
 @entry
@@ -58,7 +62,7 @@ def integrate(
             mark += 1
             continue
         step = min(step, longest_step(batch, member) / 4)
-        after = min(s + step, marks[mark], enter(solver.system, batch, member, s))
+        after = min(s + step, marks[mark], _enter(solver.system, batch, member, s))
         cut_short = after < s + step
         accepted, factor = _step(solver, batch, member, x, atol, s, after - s)
         step = step if accepted and cut_short else (after - s) * factor
@@ -87,7 +91,7 @@ def _step(
         vectors[3],
         vectors[4],
     )
-    slope(system, batch, member, s, x, start_slope)
+    _slope(system, batch, member, s, x, start_slope)
     factor = 1.0
     for row in range(_ROWS):
         parts = 2 * (row + 1)
@@ -97,7 +101,7 @@ def _step(
         for part in range(1, parts + 1):
             for i in range(size):
                 point[i] = x[i] + newer[i]
-            slope(system, batch, member, s + part * h, point, rate)
+            _slope(system, batch, member, s + part * h, point, rate)
             for i in range(size if part < parts else 0):
                 older[i], newer[i] = newer[i], older[i] + 2 * h * rate[i]
         largest = 0.0

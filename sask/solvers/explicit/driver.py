@@ -285,7 +285,7 @@ def _attend(lanes: Lanes, batch: Batch, slot: int) -> bool:
         theta = _locate_stop(lanes, batch, slot) if lanes.near_stop[slot] else np.inf
         reached = before + theta * (s - before) if theta < 1 else s
         while lanes.mark[slot] <= reached:
-            _state_at(lanes, slot, (lanes.mark[slot] - before) / (s - before), next_output(batch, member))
+            _state_at(lanes, slot, (lanes.mark[slot] - before) / (s - before), batch.y[next_output(batch, member)])
             lanes.mark[slot] = next_mark(batch, member)
         if theta <= 1:
             _save(lanes, batch, slot)

@@ -110,9 +110,10 @@ def _follow(paper: Paper, batch: Batch, member: int, memory: Vector) -> None:
                 batch.ending[member] = Ending.MAX_STEPS.value
             elif target == limit or (target == checkpoint and excursion > 1 - paper.gamma):
                 memory[HAS_BOX] = False
-            elif not (paper.eigen or box.flow.is_dense):
-                if system.has_stop or (target - memory[BASED_AT]) * box.flow.norm > _REPLAY:
-                    _rebase(paper, memory, target)
+            elif not (paper.eigen or box.flow.is_dense) and (
+                system.has_stop or (target - memory[BASED_AT]) * box.flow.norm > _REPLAY
+            ):
+                _rebase(paper, memory, target)
         batch.allowance[WORK] -= box.flow.work + 100
         box.flow.work = 0.0
         if exhausted(batch):
@@ -191,7 +192,7 @@ def _move(paper: Paper, batch: Batch, member: int, memory: Vector, target: float
         mark = next_mark(batch, member)
         finite = _state_at(paper, memory, mark, mark < target, paper.x)
         if finite:
-            copy(paper.x, next_output(batch, member), system.size)
+            copy(paper.x, batch.y[next_output(batch, member)], system.size)
             copy(paper.x, state, system.size)
             control[ELAPSED] = mark
     if finite and (control[ELAPSED] == target or _state_at(paper, memory, target, False, paper.x)):

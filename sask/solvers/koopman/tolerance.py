@@ -203,7 +203,7 @@ def _move(solver: Tolerance, batch: Batch, member: int, after: float, rows: int)
         within = next_mark(batch, member) < after
         if within:
             _state_within(solver, batch, member, next_mark(batch, member) - s, min(rows, 3), rows)
-        copy(solver.side if within else solver.reached, next_output(batch, member), system.size)
+        copy(solver.side if within else solver.reached, batch.y[next_output(batch, member)], system.size)
     copy(solver.reached, state, system.size)
     control[ELAPSED] = after
 
