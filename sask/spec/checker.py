@@ -1,0 +1,136 @@
+"""Reads single values of a spec, and collects the faults so that all are reported together."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from sask.formula.evaluate import Array, evaluate
+from sask.formula.lexer import Place
+from sask.formula.parser import parse
+from sask.formula.scope import Formula, FormulaError, Scope, Unusable, Uses
+from sask.formula.spelling import did_you_mean, quoted, tidy
+from sask.formula.tree import leaf, number, walk
+from sask.limits import Limits
+from sask.spec.document import MOST_FAULTS, Path
+
+LARGEST_COUNT = 2**53
+CONSTANT = Place(Uses.PARAMETER | Uses.INTEGRATED, "this must be one number for the whole job")
+_NO_NAMES = Scope()
+_ELSEWHERE = {
+    **dict.fromkeys(("equations", "parameters", "initial", "definitions", "observables"), "problem"),
+    **dict.fromkeys(("exact", "stop", "domain", "preset"), "problem"),
+    **dict.fromkeys(("start", "end", "outputs", "breaks"), "time"),
+    **dict.fromkeys(("method", "rtol", "atol", "steps", "dt"), "solver"),
+    **dict.fromkeys(("vary", "design", "samples", "seed"), "sweep"),
+    **dict.fromkeys(("problem", "time", "solver", "sweep", "reference"), ""),
+}
+
+
+class EnoughFaults(Exception):
+    """Checking stops, as nobody would read more."""
+
+
+def described(value: Any) -> str:
+    if isinstance(value, str):
+        return quoted(value)
+    if isinstance(value, dict | list):
+        return f"{'a' if value else 'an empty'} {'list' if isinstance(value, list) else 'mapping'}"
+    return "nothing" if value is None else str(value).lower()
+
+
+class Checker:
+    """Each reader returns None for a value that it has refused."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.faults: list[tuple[Path, str]] = []
+        self.origins: dict[Path, tuple[Path, int]] = {}  # where an entry was written, and on which line of a text
+        self.scope = _NO_NAMES
+        self.parameters: dict[str, float] = {}
+
+    def fault(self, path: Path, message: str) -> Any:
+        self.faults.append((path, message))
+        if len(self.faults) >= MOST_FAULTS:
+            raise EnoughFaults
+
+    def within(self, limit: str, amount: int, path: Path, unit: str, remedy: str) -> bool:
+        if amount <= getattr(self.limits, limit):
+            return True
+        shown = f"{amount:,}" if amount < LARGEST_COUNT else "over 10^15"
+        self.fault(path, self.limits.exceeded(limit, f"This makes {shown} {unit}", remedy))
+        return False
+
+    def mapping(self, value: Any, path: Path, example: str, keys: Collection[str] | None = None) -> dict[str, Any]:
+        """The entries that are known and not null; or all of them, where any key will do."""
+        if not isinstance(value, dict):
+            if value is not None and value != []:
+                self.fault(path, f"Expected a mapping such as {example}, not {described(value)}.")
+            return {}
+        if keys is None:
+            return value
+        for key in value:
+            if key not in keys:
+                self.fault((*path, key), f"Unknown key {quoted(key)}.{_advice(key, keys)}")
+        return {key: entry for key, entry in value.items() if entry is not None and key in keys}
+
+    def choice(self, value: Any, path: Path, choices: Collection[str]) -> Any:
+        if isinstance(value, str) and value.strip().lower() in choices:
+            return value.strip().lower()
+        hint = did_you_mean(value, choices) if isinstance(value, str) else ""
+        return self.fault(path, f"Expected one of {', '.join(choices)}, not {described(value)}.{hint}")
+
+    def formula(self, value: Any, path: Path, place: Place) -> Formula | None:
+        if type(value) in (int, float):
+            return Formula(number(value))
+        if not isinstance(value, str):
+            return self.fault(path, f"Expected a number or a formula, not {described(value)}.")
+        text = tidy(value)
+        try:
+            return parse(text, self.scope, place, self.limits)
+        except FormulaError as error:
+            return self.fault(path, error.pointing_into(text))
+        except Unusable:
+            return None
+
+    def number(self, value: Any, path: Path) -> float | None:
+        if type(value) in (int, float):
+            return float(value)
+        formula = self.formula(value, path, CONSTANT)
+        if formula is None or formula.tree.op == "number":
+            return formula and formula.tree.value
+        names = [found.value for found in walk([formula.tree]) if found.op == "parameter"]
+        (result,) = evaluate([formula.tree], {leaf("parameter", name): self.parameters[name] for name in names})
+        return (
+            float(result) if math.isfinite(result) else self.fault(path, f"This gives {result}, not a finite number.")
+        )
+
+    def positive(self, value: Any, path: Path) -> float | None:
+        found = self.number(value, path)
+        return found if found is None or found > 0 else self.fault(path, f"Must be above 0, not {found:g}.")
+
+    def whole(self, value: Any, path: Path, least: int, most: int = LARGEST_COUNT) -> int | None:
+        found = value if type(value) is int else self.number(value, path)
+        if found is None:
+            return None
+        if found > most:
+            return self.fault(path, f"{found:g} is over the limit of {most:,} for a whole number. Give a smaller one.")
+        if found < least or found != int(found):
+            return self.fault(path, f"Must be a whole number, {least} or more, not {found:.17g}.")
+        return int(found)
+
+    def numbers(self, values: list[Any], path: Path) -> Array | None:
+        if not set(map(type, values)) <= {int, float}:
+            values = [self.number(value, (*path, index)) for index, value in enumerate(values)]
+            if None in values:
+                return None
+        array = np.array(values, np.float64)
+        array.flags.writeable = False
+        return array
+
+
+def _advice(key: str, keys: Collection[str]) -> str:
+    if (home := _ELSEWHERE.get(key)) is not None:
+        return f" It belongs {f'under `{home}`' if home else 'at the top level'}: check the indentation."
+    return did_you_mean(key, keys) or f" The keys here are {', '.join(keys)}."

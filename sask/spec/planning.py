@@ -1,0 +1,120 @@
+"""Checks a whole spec."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from sask.errors import Fault
+from sask.formula.scope import Scope
+from sask.formula.spelling import quoted
+from sask.limits import Limits
+from sask.plan import Plan
+from sask.presets import preset_names
+from sask.spec import presets, sweep, timing
+from sask.spec.checker import Checker, EnoughFaults, described
+from sask.spec.document import BLOCK, Document, Path, field_name, line_of, refuse, refuse_all
+from sask.spec.problem import read_problem, read_sections
+from sask.spec.sizes import check_result, check_solvers
+from sask.spec.solver import misfits, read_options, with_defaults
+from sask.spec.values import copy_plain
+from sask.sweep import Sweep, is_solver_target
+
+KEYS = ("name", "labels", "problem", "time", "solver", "sweep", "reference")
+REFERENCES = ("sample", "all", "none")
+LONGEST_TEXT = 1000
+LONGEST_LABEL_KEY = 200
+MOST_LABELS = 100
+
+
+def make_plan(document: Mapping[str, Any], limits: Limits | None = None) -> Plan:
+    """The plan for a spec. Raises `SpecError` with everything that is wrong with it."""
+    check = Checker(limits or Limits.from_environment())
+    if not isinstance(document, dict | Mapping):
+        refuse(f"A spec is a mapping with keys such as `problem` and `time`, not a {type(document).__name__}.")
+    spec, faults = copy_plain(document, check.limits)
+    with suppress(EnoughFaults):
+        plan = _plan(check, check.mapping(spec, (), "", KEYS))
+        if plan and not (faults or check.faults):
+            return plan
+    refused = {fault.field for fault in faults}
+    found = (Fault(field_name(path), message, _line(document, check, path)) for path, message in check.faults)
+    refuse_all([*faults, *(fault for fault in found if fault.field not in refused)])
+
+
+def _line(document: object, check: Checker, path: Path) -> int | None:
+    if not isinstance(document, Document):
+        return None
+    origin, offset = check.origins.get(path[:3], (path[:3], 0))
+    if (block := document.lines.get((*origin, BLOCK))) and path[:3] in check.origins:
+        return block + offset
+    return line_of(document, (*origin, *path[3:]))
+
+
+def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
+    spec = _titles(check, given)
+    reference = check.choice(given.get("reference", "sample"), ("reference",), REFERENCES)
+    sections = read_sections(check, given.get("problem"))
+    time = check.mapping(given.get("time"), ("time",), "{end: 10}", timing.KEYS)
+    sweep_entries = check.mapping(given.get("sweep"), ("sweep",), "{vary: {k: [1, 2, 3]}}", sweep.KEYS)
+    vary = sweep.read_targets(check, sweep_entries)
+
+    if (name := sections.pop("preset", None)) is None:
+        problem = read_problem(check, sections, list(vary))
+    elif name := check.choice(name, ("problem", "preset"), preset_names()):
+        preset = presets.preset_spec(name)
+        problem = read_problem(check, presets.expand(preset, sections, time.get("start"), list(vary)), list(vary))
+        if problem:
+            presets.check_overrides(check, preset, sections, [time, vary, given.get("solver")])
+        time = presets.overlaid(preset["time"], time)
+    else:
+        problem, time = None, {"end": 1} | time
+    if problem is None:  # its names are not known, so their uses are no further faults
+        check.scope = Scope(presets.words_in([time, given.get("solver")]))
+
+    options = read_options(check, given.get("solver"), ("solver",), problem[0].states if problem else ())
+    if not any(map(is_solver_target, vary)) and options["method"] and not misfits(options):
+        options = with_defaults(options)
+    swept: tuple[Sweep, dict[str, Any]] | None = (Sweep(options), {})
+    if sweep_entries:
+        swept = problem and sweep.read_sweep(check, sweep_entries, vary, problem[0], options)
+    if swept is None and "time.end" in vary:
+        time = {"end": 1, **time, "outputs": 1}  # nothing more can be said until the sweep is right
+    timed = timing.read_time(check, time, swept and swept[0].axes.get("time.end"), swept[0].size if swept else 1)
+    if swept or not any(map(is_solver_target, vary)):
+        check_solvers(check, swept[0] if swept else Sweep(options), problem and problem[0])
+    if not (problem and timed and swept):
+        return None
+
+    spec |= {"problem": problem[1], "time": timed[1], "solver": dict(options)}
+    if swept[1]:
+        spec["sweep"] = swept[1]
+    spec["reference"] = reference
+    plan = Plan(spec, problem[0], timed[0], swept[0], reference)
+    check_result(check, plan)
+    return plan
+
+
+def _titles(check: Checker, given: dict[str, Any]) -> dict[str, Any]:
+    titles: dict[str, Any] = {}
+    if "name" in given:
+        titles["name"] = _text(check, given["name"], ("name",))
+    if labels := check.mapping(given.get("labels"), ("labels",), "{project: tides}"):
+        if len(labels) > MOST_LABELS:
+            return check.fault(("labels",), f"There are more labels than the limit of {MOST_LABELS}. Use fewer.") or {}
+        titles["labels"] = {key: _text(check, value, ("labels", key)) for key, value in labels.items()}
+        for key in labels:
+            if not 0 < len(key) <= LONGEST_LABEL_KEY:
+                check.fault(
+                    ("labels", key),
+                    f"The key {quoted(key)} must have from 1 to the limit of {LONGEST_LABEL_KEY} characters.",
+                )
+    return titles
+
+
+def _text(check: Checker, value: Any, path: Path) -> str | None:
+    if isinstance(value, dict | list | None):
+        return check.fault(path, f"Expected text, not {described(value)}. Put it in quotes.")
+    text = value if isinstance(value, str) else described(value)
+    if len(text) > LONGEST_TEXT:
+        return check.fault(path, f"This is over the limit of {LONGEST_TEXT:,} characters. Shorten it.")
+    return text

@@ -1,0 +1,228 @@
+"""The `problem` section."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sask.formula.evaluate import INTEGRAL_NODES_PER_PANEL, INTEGRAL_PANELS, Array, evaluate
+from sask.formula.scope import Scope, Uses
+from sask.formula.spelling import did_you_mean, quoted
+from sask.formula.tree import SPACE, Node, leaf, number
+from sask.plan import Domain, Problem
+from sask.spec.checker import Checker, described
+from sask.spec.document import Path
+from sask.spec.equations import read_equations
+from sask.spec.formulas import Entries, Formulas, Texts, parse_formulas
+
+KEYS = ("preset", "equations", "parameters", "initial", "definitions", "observables", "exact", "stop", "domain")
+_EXAMPLES = {
+    "parameters": "{k: 0.5}",
+    "initial": "{x: 1}",
+    "definitions": "{rate: k*x}",
+    "observables": "{energy: v^2/2}",
+    "exact": "{x: exp(-t)}",
+    "domain": "{x: {interval: [0, 1], points: 64}}",
+}
+_DOMAIN = ("problem", "domain", "x")
+_MOST_TRIED = 20_000_000  # operations spent on trying the initial values; past that, the solver finds a bad one
+
+
+def read_sections(check: Checker, value: Any) -> dict[str, Any]:
+    """The entries that are given, each section as a mapping. Nulls stay, as they remove a preset's entries."""
+    check.mapping(value, ("problem",), "{equations: {x: -x}, initial: {x: 1}}", KEYS)
+    sections = {key: entry for key, entry in value.items() if key in KEYS} if isinstance(value, dict) else {}
+    for key, entry in sections.items():
+        if key == "equations" and entry is not None:
+            sections[key] = read_equations(check, entry)
+        elif key in _EXAMPLES and entry is not None:
+            sections[key] = _trimmed(check, check.mapping(entry, ("problem", key), _EXAMPLES[key]), key)
+    return sections
+
+
+def _trimmed(check: Checker, entries: dict[str, Any], section: str) -> dict[str, Any]:
+    """Keys without spaces around them, and `x` for `x(0)`."""
+    if all(map(str.isidentifier, entries)):
+        return entries
+    trimmed = {}
+    for key, value in entries.items():
+        name = key.strip().removesuffix("(0)" if section == "initial" else "")
+        check.origins["problem", section, name] = ("problem", section, key), 0
+        if name in trimmed:
+            check.fault(("problem", section, name), "Duplicate key: it is given twice. Keep one.")
+        trimmed[name] = value
+    return trimmed
+
+
+def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -> tuple[Problem, dict[str, Any]] | None:
+    """The problem and its entry in the plan's spec. After a fault it is incomplete, and serves only further checks."""
+    equations, parameters, definitions, observables = (
+        sections.get(key) or {} for key in ("equations", "parameters", "definitions", "observables")
+    )
+    if not equations:
+        if not any(path[:2] == ("problem", "equations") for path, _ in check.faults):
+            check.fault(("problem", "equations"), "Required: give the equations, such as {x: -k*x}, or a preset.")
+        return None
+    variables, names = len(equations) + len(observables), len(parameters) + len(definitions)
+    if not (
+        check.within("max_states", variables, ("problem", "equations"), "states and observables", "Use fewer")
+        and check.within("max_names", names, ("problem",), "parameters and definitions", "Use fewer")
+    ):
+        return None
+    states = tuple(equations)
+    initial = by_state(check, sections.get("initial") or {}, ("problem", "initial"), states)
+    exact = by_state(check, sections.get("exact") or {}, ("problem", "exact"), states)
+    if missing := [quoted(name) for name in states if name not in initial]:
+        listed = ", ".join(missing[:10]) + ", ..." * (len(missing) > 10)
+        check.fault(("problem", "initial"), f"No initial value for {listed}. Give one for every state.")
+    stop = sections.get("stop")
+    if not isinstance(stop, str | None):
+        stop = check.fault(("problem", "stop"), f"Expected a comparison such as h < 0, not {described(stop)}.")
+    has_domain = sections.get("domain") is not None
+    texts = Texts(
+        _texts(check, "equations", equations),
+        tuple(
+            (name, text if isinstance(text, str) else None) for name, text in _texts(check, "parameters", parameters)
+        ),
+        _texts(check, "definitions", definitions),
+        _texts(check, "observables", observables),
+        tuple((name, text) for name, text in initial.items() if isinstance(text, str)),
+        _texts(check, "exact", exact),
+        stop,
+        tuple(target for target in targets if "." not in target and target != "solver"),
+        has_domain,
+    )
+    formulas = parse_formulas(texts, check.limits)
+    for fault in formulas.faults:
+        check.fault(*fault)
+    check.scope = formulas.scope
+    check.parameters = {
+        name: formulas.constants[name] if isinstance(value, str) else float(value) if _is_number(value) else 1.0
+        for name, value in parameters.items()
+        if name in formulas.constants or not isinstance(value, str)
+    }
+    domain = _domain(check, sections["domain"], variables) if has_domain else None
+    if formulas.fixed and (domain or not has_domain):
+        for fault in _undefined(formulas, tuple(check.parameters.items()), domain):
+            check.fault(*fault)
+    trees = formulas.trees
+    starts = {
+        name: trees["initial"].get(name) or _start(check, name, value, has_domain, domain)
+        for name, value in initial.items()
+    }
+    problem = Problem(
+        states=states,
+        equations=tuple(trees["equations"].values()),
+        parameters=check.parameters,
+        initial=tuple(starts.values()),
+        observables=dict(trees["observables"]),
+        exact={index: trees["exact"][name] for index, name in enumerate(states) if name in trees["exact"]},
+        stop=formulas.stop,
+        domain=domain,
+    )
+    spec = {
+        "equations": equations,
+        "parameters": parameters,
+        "initial": initial,
+        "definitions": definitions,
+        "observables": observables,
+        "exact": exact,
+        "stop": stop,
+        "domain": domain and {"x": {"interval": [domain.lower, domain.upper], "points": domain.points}},
+    }
+    return problem, {key: value for key, value in spec.items() if value}
+
+
+def by_state(check: Checker, entries: dict[str, Any], path: Path, states: tuple[str, ...]) -> dict[str, Any]:
+    """The entries under the states' own spellings, and in their order."""
+    if not entries or tuple(entries) == states:
+        return entries
+    scope, found = Scope(states), {}
+    for key, value in entries.items():
+        name = scope.declared(key)
+        if name is None:
+            hint = did_you_mean(key, states) or " Give it an equation, or remove it."
+            check.fault((*path, key), f"{quoted(key)} is not a state.{hint}")
+        elif name in found:
+            check.fault((*path, key), f"Duplicate key: {quoted(name)} is given twice. Keep one.")
+        else:
+            found[name] = value
+    return {name: found[name] for name in states if name in found}
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+def _texts(check: Checker, section: str, entries: dict[str, Any]) -> Entries:
+    """The entries, with a number standing in for each that is refused."""
+    for name, value in entries.items():
+        if type(value) not in (str, int, float):
+            hint = " To try several values, use sweep.vary." if section == "parameters" and value else ""
+            check.fault(("problem", section, name), f"Expected a number or a formula, not {described(value)}.{hint}")
+    return tuple((name, value if type(value) in (str, int, float) else 1) for name, value in entries.items())
+
+
+def _start(check: Checker, name: str, value: Any, has_domain: bool, domain: Domain | None) -> Any:
+    path = ("problem", "initial", name)
+    if _is_number(value):
+        return number(value)
+    if isinstance(value, str):
+        return None  # its formula has a fault
+    if not (isinstance(value, list) and has_domain):
+        hint = " To try several values, use sweep.vary." if value else ""
+        return check.fault(path, f"Expected a number or a formula, not {described(value)}.{hint}")
+    if domain and len(value) != domain.points:
+        return check.fault(
+            path, f"Give {domain.points} values, one for each point without the interval's end, not {len(value)}."
+        )
+    return domain and check.numbers(value, path)
+
+
+def _domain(check: Checker, value: dict[str, Any], variables: int) -> Domain | None:
+    axis = check.mapping(value, _DOMAIN[:2], _EXAMPLES["domain"], ("x",)).get("x")
+    axis = check.mapping(axis, _DOMAIN, "{interval: [0, 1], points: 64}", ("interval", "points"))
+    interval = axis.get("interval")
+    if "points" not in axis or not isinstance(interval, list) or len(interval) != 2:
+        return check.fault(_DOMAIN[:2], f"Give a periodic interval and its points, as in {_EXAMPLES['domain']}.")
+    lower, upper = (check.number(end, (*_DOMAIN, "interval", index)) for index, end in enumerate(interval))
+    points = check.whole(axis["points"], (*_DOMAIN, "points"), 2)
+    if lower is None or upper is None or points is None:
+        return None
+    if not 0 < upper - lower < math.inf:
+        return check.fault((*_DOMAIN, "interval"), "The interval must run from a lower number to a higher one.")
+    fits = check.within(
+        "max_points", points * variables, (*_DOMAIN, "points"), "grid values in all fields", "Use fewer points"
+    )
+    return Domain(lower, upper, points) if fits else None
+
+
+@lru_cache(16)
+def _undefined(
+    formulas: Formulas, parameters: tuple[tuple[str, float], ...], domain: Domain | None
+) -> list[tuple[Path, str]]:
+    """The parameters and initial values that have no finite value."""
+    tried: dict[Path, Node] = {}
+    work = 0
+    for path, formula in formulas.fixed.items():
+        points = domain.points if domain and formula.uses & Uses.SPACE else 1
+        nodes = INTEGRAL_PANELS * INTEGRAL_NODES_PER_PANEL if formula.uses & Uses.INTEGRAL else 1
+        work += formula.terms * points * nodes if points * nodes > 1 else 0
+        if work <= _MOST_TRIED or points * nodes == 1:
+            tried[path] = formula.tree
+    leaves: dict[Node, Array | float] = {leaf("parameter", name): value for name, value in parameters}
+    if domain:
+        leaves[SPACE] = domain.x
+    values = evaluate(list(tried.values()), leaves, domain.period if domain else (1, 1.0))
+    faults = []
+    for path, value in zip(tried, values, strict=True):
+        if not (finite := np.isfinite(value)).all():
+            place = f" at x = {domain.x[finite.argmin()]:g}" if domain and finite.ndim else ""
+            faults.append(
+                (
+                    path,
+                    f"This gives {value.flat[finite.argmin()]}{place}, not a finite number. Check the values that it uses.",
+                )
+            )
+    return faults

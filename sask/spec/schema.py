@@ -1,0 +1,128 @@
+"""The JSON Schema of a spec, for editors and the API's documentation. `make_plan` checks much more."""
+
+from typing import Any
+
+from sask.presets import preset_names
+from sask.spec.planning import LONGEST_TEXT, MOST_LABELS, REFERENCES
+from sask.spec.solver import METHODS, PROPAGATORS
+from sask.spec.sweep import DESIGNS, SCALES
+
+Schema = dict[str, Any]
+
+
+def _object(description: str, *required: str, **properties: Schema) -> Schema:
+    schema = {"type": "object", "description": description, "properties": properties, "additionalProperties": False}
+    return schema | ({"required": list(required)} if required else {})
+
+
+def _named(description: str, value: Schema) -> Schema:
+    return {"type": "object", "description": description, "additionalProperties": value}
+
+
+def _list(item: Schema, **bounds: int) -> Schema:
+    return {"type": "array", "items": item, **bounds}
+
+
+def _either(description: str, *forms: Schema) -> Schema:
+    return {"description": description, "anyOf": list(forms)}
+
+
+def _choice(description: str, choices: Any) -> Schema:
+    return {"type": "string", "description": description, "enum": list(choices)}
+
+
+def _number(description: str = "A number or a formula", kind: str = "number") -> Schema:
+    return {"type": [kind, "string"], "description": description}
+
+
+def _per_state(description: str) -> Schema:
+    return _either(description, _number(), _named("By state", _number()), _list(_number()))
+
+
+def _problem() -> Schema:
+    text = {"type": "string"}
+    axis = _object(
+        "A periodic interval",
+        interval=_list(_number(), minItems=2, maxItems=2),
+        points=_number("Collocation points", "integer"),
+    )
+    return _object(
+        "What to solve: equations and initial values, or a preset and what differs from it",
+        preset=_choice("A built-in problem", preset_names()),
+        equations=_either(
+            "Each state's time derivative, or lines such as x' = -k*x", _named("By state", _number()), _list(text), text
+        ),
+        parameters=_named("Numbers, or formulas of other parameters", _number()),
+        initial=_named(
+            "Each state's start", _either("A field also takes its grid values", _number(), _list(_number()))
+        ),
+        definitions=_named("Named formulas, usable in any order", _number()),
+        observables=_named("Named formulas of the state, returned beside it", _number()),
+        exact=_named("The known solution, as formulas of t", _number()),
+        stop={"type": "string", "description": "A comparison such as h < 0, which ends a member where it comes true"},
+        domain=_object("Makes each state a periodic field of x", x=axis),
+    )
+
+
+def _solver() -> Schema:
+    options = _object(
+        "A method and its options",
+        method=_choice("The default, auto, picks one", METHODS),
+        rtol=_number("Relative tolerance (1e-8)"),
+        atol=_per_state("Absolute tolerance (1e-10)"),
+        level=_number("Level of SASK's sparse grid", "integer"),
+        checkpoints=_number("Number of check points; selects SASK with fixed parameters", "integer"),
+        radius=_per_state("Half-width of the box (0.1)"),
+        gamma=_number("Re-centre beyond 1 - gamma of the radius (0.2)"),
+        propagator=_choice("eig is the literal eigen-decomposition", PROPAGATORS),
+        points=_number("ASK's points on each axis, odd (5)", "integer"),
+        steps=_number("RK4's number of steps", "integer"),
+        dt=_number("RK4's step"),
+        max_steps=_number("A member fails after this many steps", "integer"),
+    )
+    return _either("How to solve it", options, _choice("A method with its defaults", METHODS))
+
+
+def _sweep() -> Schema:
+    ends = {"from": _number(), "to": _number()}
+    values = _either(
+        "A target's values",
+        _list({}, minItems=1),
+        _object(
+            "A range", *ends, **ends, count=_number("For grid and zip", "integer"), scale=_choice("Spacing", SCALES)
+        ),
+        _object("A normal distribution", "mean", "sd", mean=_number(), sd=_number()),
+    )
+    return _object(
+        "The members of the job",
+        "vary",
+        design=_choice("How the values combine (grid)", DESIGNS),
+        vary=_named("By target: a parameter, initial.NAME, solver.OPTION, solver or time.end", values),
+        samples=_number("For sobol, lhs and random", "integer"),
+        seed=_number("For sobol, lhs and random (0)", "integer"),
+        level=_number("For sparse_grid", "integer"),
+    )
+
+
+def spec_schema() -> Schema:
+    text = {"type": "string", "maxLength": LONGEST_TEXT}
+    time = _object(
+        "The span, which may run backwards",
+        start=_number("Default 0"),
+        end=_number("Required, unless a preset or the sweep gives it"),
+        outputs=_either(
+            "A count of evenly spaced times (101), or the times", _number(kind="integer"), _list(_number())
+        ),
+        breaks=_list(_number("A time at which the forcing jumps")),
+    )
+    return {"title": "Spec"} | _object(
+        "One job: a differential equation, and the values to solve it for",
+        "problem",
+        name=text,
+        labels=_named("Text to find the job by", text) | {"maxProperties": MOST_LABELS},
+        problem=_problem(),
+        time=time,
+        solver=_solver(),
+        sweep=_sweep(),
+        reference=_choice("Which members also get a much tighter solve, to measure their error (sample)", REFERENCES),
+    )
