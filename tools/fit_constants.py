@@ -10,17 +10,16 @@ from collections.abc import Callable, Iterator
 
 from mpmath import mp, mpf
 
-TWO_OVER_PI_BITS = 1216  # enough for the largest double and a window beyond it
+ONE_OVER_PI_BITS = 1216  # enough for the largest double and a window beyond it
 ERFC_CENTRE = 3.0
-ERFC_RANGE = (0.5, 27.5)  # beyond it erfc is below the smallest denormal
+ERFC_RANGE = (0.5, 27.5)  # beyond it erfc is below the smallest subnormal
 
 
-def pieces(value: mpf, *widths: int) -> tuple[float, ...]:
+def pieces(value: mpf, *widths: int, rounding: str = "n") -> tuple[float, ...]:
     """Doubles with these numbers of significant bits, whose sum approaches `value`."""
     parts = []
     for width in widths:
-        with mp.workprec(width):
-            part = +value
+        part = mp.fadd(value, 0, prec=width, rounding=rounding)
         parts.append(float(part))
         value -= part
     return tuple(parts)
@@ -45,39 +44,40 @@ def erfc_exponent(t: mpf) -> mpf:
 
 
 def constants() -> Iterator[tuple[str, str, object]]:
-    r, s, angle = mp.ln2 / 2, 3 - 2 * mp.sqrt(2), mp.pi / 4
+    r, s, angle = mp.ln2 / 2, 3 - 2 * mp.sqrt(2), mp.pi / 2 + 1e-5
     t = [(mpf(a) - ERFC_CENTRE) / (a + ERFC_CENTRE) for a in ERFC_RANGE]
     yield "LN2", "The first part times any exponent is exact.", pieces(mp.ln2, 42, 53)
     yield "LOG2_E", "", pieces(1 / mp.ln2, 53, 53)
     yield "LOG10_E", "", pieces(1 / mp.ln10, 53, 53)
     yield "TWO_THIRDS", "", pieces(mpf(2) / 3, 53, 53)
-    yield "HALF_PI", "", pieces(mp.pi / 2, 53, 53)
-    yield "HALF_PI_LONG_PIECES", "", pieces(mp.pi / 2, 53, 53, 53)
-    yield "HALF_PI_SHORT_PIECES", "", pieces(mp.pi / 2, 33, 33, 33, 53)
+    yield "PI", "", pieces(mp.pi, 53, 53)
+    yield "PI_LONG_PIECES", "All positive, which keeps the sign of sin(-0).", pieces(mp.pi, 53, 53, 53, rounding="d")
+    short = pieces(mp.pi, 33, 33, 33, 53, rounding="d")
+    yield "PI_SHORT_PIECES", "Without a fused multiply-add: these times a number of 20 bits are exact.", short
     yield "EXP", "(e^r - 1 - r) / r^2 for |r| <= ln(2)/2", fit(lambda r: mp.hyp1f1(1, 3, r) / 2, -r, r, 11)
     yield "LOG", "2 (atanh s - s) / s^3, in s^2", in_square(lambda s: 2 * (mp.atanh(s) - s) / s**3, s, 7)
     tail = in_square(lambda s: 2 * (mp.atanh(s) - s - s**3 / 3) / s**5, s, 8)
     yield "LOG_TAIL", "2 (atanh s - s - s^3/3) / s^5, in s^2", tail
-    yield "SIN", "(sin r - r) / r^3, in r^2, up to π/4", in_square(lambda r: (mp.sin(r) - r) / r**3, angle, 6)
-    yield "COS", "(cos r - 1) / r^2, in r^2, up to π/4", in_square(lambda r: (mp.cos(r) - 1) / r**2, angle, 7)
+    yield "SIN", "(sin r - r) / r^3, in r^2, up to π/2", in_square(lambda r: (mp.sin(r) - r) / r**3, angle, 8)
+    yield "COS", "(cos r - 1) / r^2, in r^2, up to π/4", in_square(lambda r: (mp.cos(r) - 1) / r**2, angle / 2, 7)
     yield "ASIN", "(asin x - x) / x^3, in x^2, up to 1/2", in_square(lambda x: (mp.asin(x) - x) / x**3, 0.5, 13)
     yield "ATAN", "(atan x - x) / x^3, in x^2, up to 1", in_square(lambda x: (mp.atan(x) - x) / x**3, 1, 21)
     yield "ERF", "erf(x) / x - 1, in x^2, up to 1", in_square(lambda x: mp.erf(x) / x - 1, 1, 13)
     yield "ERFC_CENTRE", "", ERFC_CENTRE
     yield "ERFC_RANGE", "", ERFC_RANGE
-    yield "ERFC", "log((1 + 2a) erfc a) + a^2, in (a - centre)/(a + centre)", fit(erfc_exponent, t[0], t[1], 25)
-    yield "TWO_OVER_PI_BITS", "", TWO_OVER_PI_BITS
+    yield "ERFC", "log((1 + 2a) erfc a) + a^2, in (a - centre)/(a + centre)", fit(erfc_exponent, t[0], t[1], 28)
+    yield "ONE_OVER_PI_BITS", "", ONE_OVER_PI_BITS
 
 
 def main() -> None:
-    mp.prec = TWO_OVER_PI_BITS + 64
+    mp.prec = ONE_OVER_PI_BITS + 64
     print('"""Written by tools/fit_constants.py. Polynomials run from the lowest degree up."""\n\n# fmt: off')
     for name, comment, value in constants():
         if comment:
             print(f"# {comment}")
         print(textwrap.fill(f"{name} = {value}", 120, subsequent_indent="    "))
-    digits = textwrap.wrap(f"{int(mp.ldexp(2 / mp.pi, TWO_OVER_PI_BITS)):x}", 80)
-    print("TWO_OVER_PI = int(", *(f'    "{line}"' for line in digits), "    , 16)", sep="\n")
+    digits = textwrap.wrap(f"{int(mp.ldexp(1 / mp.pi, ONE_OVER_PI_BITS)):x}", 80)
+    print("ONE_OVER_PI = int(", *(f'    "{line}"' for line in digits), "    , 16)", sep="\n")
 
 
 if __name__ == "__main__":

@@ -1,86 +1,55 @@
-"""Machine code for this process."""
+"""Machine code in this process. llvmlite holds one lock round every call into LLVM, ours and Numba's alike."""
 
-import struct
 from collections.abc import Sequence
+from functools import cache, partial
 
 import llvmlite.binding as llvm
 
-from sask.formula.tree import Node, walk
+from sask.compiler.kernel import kernel_name, module_text
+from sask.compiler.maths import FUNCTIONS
+from sask.compiler.routines import ROUTINE, routine_text
+from sask.compiler.schedule import Assignments
+from sask.compiler.target import Target, find_target
 
-V = "<8 x double>"
+_shared_machine = cache(Target.machine)
+
+
+def object_code(text: str, target: Target) -> bytes:
+    # A context of its own takes the module's types and constants with it. The global one would keep them for ever.
+    with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+        machine = _shared_machine(target)
+        module.triple, module.data_layout = target.triple, str(machine.target_data)
+        return machine.emit_object(module)
 
 
 class Library:
-    def __init__(self, engine: llvm.ExecutionEngine, count: int) -> None:
+    """Compiled functions. Their `addresses` are good for as long as this object lives."""
+
+    def __init__(self, text: str, names: Sequence[str], target: Target) -> None:
+        code = llvm.ObjectFileRef.from_data(object_code(text, target))
+        # llvmlite's memory manager keeps code and constants together, within reach of short addresses.
+        placeholder = llvm.parse_assembly("")
+        engine = llvm.create_mcjit_compiler(placeholder, target.machine(), use_lmm=True)
+        engine.remove_module(placeholder)  # an engine cannot start without one, and would spend time compiling it
+        engine.add_object_file(code)
+        engine.finalize_object()
         self._engine = engine
-        self.addresses = tuple(engine.get_function_address(f"kernel{k}") for k in range(count))
+        self.addresses: tuple[int, ...] = tuple(map(engine.get_function_address, names))
 
 
-def _constant(value: float) -> str:
-    return f"splat (double 0x{struct.pack('>d', value).hex()})"
+_routines: dict[tuple[Target, str], Library] = {}
 
 
-def _kernel(name: str, outputs: Sequence[tuple[int, Node]]) -> str:
-    lines = [
-        f"define void @{name}(ptr %rows, ptr %arguments, ptr %out, i64 %count, i64 %stride, i64 %shared) {{",
-        "entry: %own = icmp eq i64 %shared, 0",
-        "%pitch = select i1 %own, i64 %stride, i64 8",
-        "br label %loop",
-        "loop: %lane = phi i64 [0, %entry], [%next, %loop]",
-        "%first = select i1 %own, i64 %lane, i64 0",
-    ]
-
-    def emit(text: str) -> str:
-        lines.append(f"%v{len(lines)} = {text}")
-        return f"%v{len(lines) - 1}"
-
-    def address(base: str, index: int, pitch: str, first: str) -> str:
-        offset = emit(f"add i64 {emit(f'mul i64 {pitch}, {index}')}, {first}")
-        return emit(f"getelementptr double, ptr {base}, i64 {offset}")
-
-    def truth(value: str) -> str:
-        return emit(f"fcmp une {V} {value}, zeroinitializer")
-
-    values: dict[Node, str] = {}
-    for n in walk(tree for _, tree in outputs):
-        a = [values[arg] for arg in n.args]
-        tests = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
-        if n.op == "number":
-            value = _constant(n.value)
-        elif n.op == "row":
-            value = emit(f"load {V}, ptr {address('%rows', n.value, '%stride', '%lane')}, align 8")
-        elif n.op == "argument":
-            value = emit(f"load {V}, ptr {address('%arguments', n.value, '%pitch', '%first')}, align 8")
-        elif n.op in ("add", "sub", "mul", "div"):
-            value = emit(f"f{n.op} contract {V} {a[0]}, {a[1]}")
-        elif n.op == "neg":
-            value = emit(f"fneg {V} {a[0]}")
-        elif n.op in tests:
-            value = emit(f"uitofp <8 x i1> {emit(f'fcmp {tests[n.op]} {V} {a[0]}, {a[1]}')} to {V}")
-        elif n.op in ("and", "or"):
-            value = emit(f"uitofp <8 x i1> {emit(f'{n.op} <8 x i1> {truth(a[0])}, {truth(a[1])}')} to {V}")
-        elif n.op == "not":
-            value = emit(f"uitofp <8 x i1> {emit(f'fcmp oeq {V} {a[0]}, zeroinitializer')} to {V}")
-        elif n.op == "if":
-            value = emit(f"select <8 x i1> {truth(a[0])}, {V} {a[1]}, {V} {a[2]}")
-        else:
-            intrinsic = {"abs": "fabs", "min": "minimum", "max": "maximum"}.get(n.op, n.op)
-            value = emit(f"call {V} @llvm.{intrinsic}.v8f64({', '.join(f'{V} {x}' for x in a)})")
-        values[n] = value
-    for row, tree in outputs:
-        target = address("%out", row, "%stride", "%lane")
-        lines.append(f"store {V} {values[tree]}, ptr {target}, align 8")
-    lines += ["%next = add i64 %lane, 8", "%more = icmp slt i64 %next, %count"]
-    return "\n".join([*lines, "br i1 %more, label %loop, label %done", "done: ret void }"])
+def _routine_address(target: Target, function: str) -> int:
+    """Routines are compiled when first needed, and kept. Where threads race to do so, all use the winner's."""
+    key = target, function
+    if key not in _routines:
+        _routines.setdefault(key, Library(routine_text(FUNCTIONS[function], target), [ROUTINE], target))
+    return _routines[key].addresses[0]
 
 
-def compile_kernels(kernels: Sequence[Sequence[tuple[int, Node]]], cpu: str | None = None) -> Library:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    text = "\n".join(_kernel(f"kernel{k}", outputs) for k, outputs in enumerate(kernels))
-    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        cpu=cpu or llvm.get_host_cpu_name(), features="" if cpu else llvm.get_host_cpu_features().flatten(), jit=True
-    )
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine)
-    engine.finalize_object()
-    return Library(engine, len(kernels))
+def compile_kernels(kernels: Sequence[Assignments], cpu: str | None = None) -> Library:
+    """One address for each kernel. `cpu` is "host", the default, or "generic"."""
+    target = find_target(cpu)
+    text = module_text(kernels, target, partial(_routine_address, target))
+    return Library(text, [kernel_name(index) for index in range(len(kernels))], target)

@@ -1,0 +1,200 @@
+"""Vectors in a function being written. Python's operators on them append instructions."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable
+from typing import Self
+
+from sask.compiler.ir import Code
+
+
+def bits_of(value: float) -> int:
+    return int.from_bytes(struct.pack(">d", value))
+
+
+class _Vector:
+    element: str
+
+    def __init__(self, code: Code, name: str) -> None:
+        self.code, self.name = code, name
+        self.type = f"<{code.width} x {self.element}>"
+
+    def __str__(self) -> str:
+        return f"{self.type} {self.name}"
+
+
+class Mask(_Vector):
+    element = "i1"
+
+    def __and__(self, other: Mask) -> Mask:
+        return Mask(self.code, self.code.let(f"and {self}, {other.name}"))
+
+    def __or__(self, other: Mask) -> Mask:
+        return Mask(self.code, self.code.let(f"or {self}, {other.name}"))
+
+    def __invert__(self) -> Mask:
+        return Mask(self.code, self.code.let(f"xor {self}, splat (i1 true)"))
+
+    def any(self) -> str:
+        return self.code.let(f"call i1 @llvm.vector.reduce.or.v{self.code.width}i1({self})")
+
+
+class Integer(_Vector):
+    """Arithmetic wraps round, and `>>` shifts in zeros."""
+
+    def __init__(self, code: Code, name: str, size: int = 64) -> None:
+        self.size, self.element = size, f"i{size}"
+        super().__init__(code, name)
+
+    def like(self, value: Integer | int) -> Integer:
+        if isinstance(value, Integer):
+            return value
+        return Integer(self.code, f"splat ({self.element} {value})", self.size)
+
+    def _apply(self, instruction: str, other: Integer | int) -> Integer:
+        return Integer(self.code, self.code.let(f"{instruction} {self}, {self.like(other).name}"), self.size)
+
+    def __add__(self, other: Integer | int) -> Integer:
+        return self._apply("add", other)
+
+    def __rsub__(self, other: int) -> Integer:
+        return self.like(other)._apply("sub", self)
+
+    def __mul__(self, other: Integer | int) -> Integer:
+        return self._apply("mul", other)
+
+    def __and__(self, other: Integer | int) -> Integer:
+        return self._apply("and", other)
+
+    def __or__(self, other: Integer | int) -> Integer:
+        return self._apply("or", other)
+
+    def __xor__(self, other: Integer | int) -> Integer:
+        return self._apply("xor", other)
+
+    def __lshift__(self, other: Integer | int) -> Integer:
+        return self._apply("shl", other)
+
+    def __rshift__(self, other: Integer | int) -> Integer:
+        return self._apply("lshr", other)
+
+    def resized(self, size: int) -> Integer:
+        conversion = "zext" if size > self.size else "trunc"
+        return Integer(self.code, self.code.let(f"{conversion} {self} to <{self.code.width} x i{size}>"), size)
+
+    def signed_value(self) -> Real:
+        return Real(self.code, self.code.let(f"sitofp {self} to <{self.code.width} x double>"))
+
+    def as_real(self) -> Real:
+        return Real(self.code, self.code.let(f"bitcast {self} to <{self.code.width} x double>"))
+
+
+class Real(_Vector):
+    """Each operation rounds once. Comparisons with NaN are false, except `differs`."""
+
+    element = "double"
+
+    @classmethod
+    def constant(cls, code: Code, value: float) -> Self:
+        return cls(code, f"splat (double 0x{bits_of(value):016x})")
+
+    @classmethod
+    def load(cls, code: Code, pointer: str) -> Self:
+        return cls(code, code.let(f"load <{code.width} x double>, ptr {pointer}, align 8"))
+
+    def store(self, pointer: str) -> None:
+        self.code.do(f"store {self}, ptr {pointer}, align 8")
+
+    def like(self, value: Operand) -> Real:
+        return value if isinstance(value, Real) else Real.constant(self.code, value)
+
+    def _apply(self, instruction: str, other: Operand) -> Real:
+        return Real(self.code, self.code.let(f"{instruction} {self}, {self.like(other).name}"))
+
+    def _compare(self, condition: str, other: Operand) -> Mask:
+        return Mask(self.code, self.code.let(f"fcmp {condition} {self}, {self.like(other).name}"))
+
+    def intrinsic(self, name: str, *others: Operand) -> Real:
+        operands = ", ".join(str(self.like(operand)) for operand in (self, *others))
+        return Real(self.code, self.code.let(f"call {self.type} @llvm.{name}.v{self.code.width}f64({operands})"))
+
+    def __add__(self, other: Operand) -> Real:
+        return self._apply("fadd", other)
+
+    def __sub__(self, other: Operand) -> Real:
+        return self._apply("fsub", other)
+
+    def __mul__(self, other: Operand) -> Real:
+        return self._apply("fmul", other)
+
+    def __truediv__(self, other: Operand) -> Real:
+        return self._apply("fdiv", other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __rsub__(self, other: float) -> Real:
+        return self.like(other) - self
+
+    def __rtruediv__(self, other: float) -> Real:
+        return self.like(other) / self
+
+    def __neg__(self) -> Real:
+        return Real(self.code, self.code.let(f"fneg {self}"))
+
+    def __abs__(self) -> Real:
+        return self.intrinsic("fabs")
+
+    def __lt__(self, other: Operand) -> Mask:
+        return self._compare("olt", other)
+
+    def __le__(self, other: Operand) -> Mask:
+        return self._compare("ole", other)
+
+    def __gt__(self, other: Operand) -> Mask:
+        return self._compare("ogt", other)
+
+    def __ge__(self, other: Operand) -> Mask:
+        return self._compare("oge", other)
+
+    def equals(self, other: Operand) -> Mask:
+        return self._compare("oeq", other)
+
+    def differs(self, other: Operand) -> Mask:
+        return self._compare("une", other)
+
+    def is_nan(self) -> Mask:
+        return self._compare("uno", self)
+
+    def bits(self) -> Integer:
+        return Integer(self.code, self.code.let(f"bitcast {self} to <{self.code.width} x i64>"))
+
+
+Operand = Real | float
+
+
+def where(mask: Mask, chosen: Operand, otherwise: Operand) -> Real:
+    code = mask.code
+    first, second = (value if isinstance(value, Real) else Real.constant(code, value) for value in (chosen, otherwise))
+    return Real(code, code.let(f"select {mask}, {first}, {second}"))
+
+
+def amend(value: Real, needed: Callable[[], Mask], replacement: Callable[[], Real]) -> Real:
+    """`where(needed(), replacement(), value)`, which skips the replacement when no lane needs it."""
+    code = value.code
+    condition, skipped = needed().any(), code.block
+    with code.when(condition):
+        # Comparing again is cheaper than carrying a mask into another block, where LLVM packs and unpacks it.
+        replaced = replacement()
+        amended, taken = where(needed(), replaced, value), code.block
+    return Real(code, code.let(f"phi {value.type} [{value.name}, %{skipped}], [{amended.name}, %{taken}]"))
+
+
+def iterate(start: Real, step: Callable[[Real], Real], unfinished: Callable[[Real], Mask]) -> Real:
+    """Apply `step` to each lane for as long as it is `unfinished`."""
+    with start.code.repeat(start.type, start.name) as loop:
+        current = Real(start.code, loop.value)
+        moving = unfinished(current)
+        following = where(moving, step(current), current)
+        loop.following, loop.again = following.name, moving.any()
+    return following
