@@ -53,3 +53,9 @@ def compile_kernels(kernels: Sequence[Assignments], cpu: str | None = None) -> L
     target = find_target(cpu)
     text = module_text(kernels, target, partial(_routine_address, target))
     return Library(text, [kernel_name(index) for index in range(len(kernels))], target)
+
+
+def warm_up() -> None:
+    """Compile the commonest routines now, so that the first equation to use one does not wait for it."""
+    for function in ("sin", "cos", "exp", "log", "pow", "pow_by_parameter", "tanh"):
+        _routine_address(find_target(), function)
