@@ -46,9 +46,9 @@ def logging_for(settings: Settings) -> Iterator[None]:
 
 def _is_notable(record: logging.LogRecord) -> bool:
     """Dask narrates every connection. The dispatcher reports what matters of that, with the job's id."""
-    if record.name.startswith("distributed"):
-        return record.levelno >= logging.CRITICAL
-    return record.name.startswith("sask") or record.levelno >= logging.WARNING
+    return record.name.startswith("sask") or (
+        record.levelno >= logging.WARNING and not record.name.startswith("distributed")
+    )
 
 
 def _secrets(settings: Settings) -> set[str]:

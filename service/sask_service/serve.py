@@ -1,5 +1,6 @@
 """Running the whole service: the checks before it starts, the HTTP server, and an orderly end."""
 
+import gc
 import logging
 import signal
 import socket
@@ -7,8 +8,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+import logging_for
+
 from sask_service.cluster.processes import WorkerProcesses
-from sask_service.logs import logging_for
+from sask_service.logs import gc
 from sask_service.settings import Settings, StartupError
 
 logger = logging.getLogger(__name__)
@@ -38,7 +41,8 @@ def running(settings: Settings) -> Iterator[str]:
         stack.enter_context(logging_for(settings))
         listener = stack.enter_context(_listen(settings))
         processes = stack.enter_context(WorkerProcesses(settings))
-        stack.enter_context(_answering(settings, listener, processes))
+        with _without_collections():
+            stack.enter_context(_answering(settings, listener, processes))
         url = _url(listener)
         logger.info("Serving at %s", url)
         stack.callback(logger.info, "Shutting down")
@@ -76,6 +80,17 @@ def _answering(settings: Settings, listener: socket.socket, processes: WorkerPro
             backend.release_waiters()
             server.should_exit = True
             thread.join()
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """What is made at the start lives to the end. Walking it would slow the start, and stall requests later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _listen(settings: Settings) -> socket.socket:

@@ -151,7 +151,7 @@ class Service(Program):
         """Returns once the service answers, and its embedded workers, if it has any, are ready."""
         return self.launch().attach()
 
-    def attach(self):
+    def attach(self, await_workers=True):
         """The waiting half of `start`."""
         self.url, self.environment["SASK_PORT"] = self.await_log(r"Serving at (http://\S+:(\d+))").groups()
         token = self.environment.get("SASK_TOKEN")
@@ -159,7 +159,7 @@ class Service(Program):
         if self.http:
             self.http.close()
         self.http = httpx.Client(base_url=self.url, headers=headers, timeout=DEADLINE, trust_env=False)
-        if self._expects_workers:
+        if await_workers and self._expects_workers:
             self.await_workers(int(self.environment["SASK_WORKERS"]))
         return self
 

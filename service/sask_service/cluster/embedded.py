@@ -25,7 +25,7 @@ _REVIVE_SECONDS = 1.0
 @asynccontextmanager
 async def embedded_cluster(processes: WorkerProcesses) -> AsyncIterator[dict[str, Any]]:
     """Yields the arguments with which a Dask client joins it."""
-    keys = _throw_away_keys()
+    keys = throw_away_keys()
     security = Security(**keys)
     with dask.config.set(DASK_CONFIG), tempfile.TemporaryDirectory(prefix="sask-dask-") as folder:
         async with Scheduler(
@@ -53,7 +53,7 @@ async def _keep_alive(processes: WorkerProcesses) -> None:
         processes.revive()
 
 
-def _throw_away_keys() -> dict[str, Any]:
+def throw_away_keys() -> dict[str, Any]:
     """As `Security.temporary`, whose certificate would expire under a service that runs for a year."""
     key = ec.generate_private_key(ec.SECP256R1())
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "sask")])

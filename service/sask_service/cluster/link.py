@@ -1,22 +1,15 @@
-"""The connection to a Dask scheduler, and the workers behind it that are fit to run slices.
-
-Each task is pinned to one worker. Left to Dask, a task that kills workers would be passed on to three more, and the
-tasks queued beside it would share the blame.
-"""
+"""The connection to a Dask scheduler, and the workers behind it that are fit to run slices."""
 
 import asyncio
 import logging
-import pkgutil
-import secrets
-from collections.abc import Callable
-from concurrent.futures import CancelledError
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from distributed import Client, KilledWorker
+from distributed import Client
 
 import sask
-from sask_worker import task
+from sask_service.cluster.workers import ASK_VERSION, LinkLost, Worker, WorkerDied
 
 logger = logging.getLogger(__name__)
 
@@ -26,74 +19,53 @@ _SURVEY_SECONDS = 1.0  # events tell of workers at once; this notices a lost sch
 _CONNECT_SECONDS = 5.0
 _ANSWER_SECONDS = 30.0
 _RETRY_SECONDS = 0.5
-_VERSION = (pkgutil.resolve_name, "sask:__version__")  # a call that can be unpickled where sask is missing
-
-
-class WorkerDied(Exception):
-    """The worker went away while it had the task."""
-
-
-class LinkLost(Exception):
-    """The scheduler went away or dropped the task, which is no fault of the task's."""
-
-
-class Worker:
-    def __init__(self, client: Client, address: str, threads: int) -> None:
-        self.address = address
-        self.threads = threads
-        self.ready = False
-        self.complaint: str | None = None  # why it cannot be used
-        self.load = 0  # the slices that the dispatcher has placed on it
-        self.reserved = False  # for one slice alone
-        self._client = client
-        self._end: asyncio.Future[type[Exception]] = asyncio.get_running_loop().create_future()
-
-    async def run(self, function: Callable[..., T], *arguments: Any, name: str, priority: int = 0) -> T:
-        if not self._end.done():
-            key = f"sask-{name}-{secrets.token_hex(8)}"
-            future = self._client.submit(function, *arguments, key=key, workers=[self.address], priority=priority)
-            # Never cancelled: Dask fetches several results in one call, and would drop them all.
-            fetch = asyncio.ensure_future(future.result())
-            fetch.add_done_callback(lambda fetched: fetched.cancelled() or fetched.exception())
-            try:
-                await asyncio.wait((fetch, self._end), return_when=asyncio.FIRST_COMPLETED)
-            finally:
-                future.release()
-            if fetch.done():
-                try:
-                    return fetch.result()
-                except KilledWorker as error:
-                    raise WorkerDied from error
-                except (CancelledError, asyncio.CancelledError, OSError) as error:
-                    raise LinkLost from error
-        raise self._end.result()
-
-    def end(self, cause: type[Exception]) -> None:
-        self._end.set_result(cause)
 
 
 class Link:
     """Keeps connected while `maintain` runs. `workers`, `obstacle` and `complaint` may be read from any thread."""
 
-    def __init__(self, client_arguments: dict[str, Any], embedded: int | None, on_change: Callable[[], None]) -> None:
-        """`embedded` counts the workers of the embedded cluster, and is None for a user's own."""
+    def __init__(self, address: str | None, embedded_workers: int, on_change: Callable[[], None]) -> None:
+        """`address` is that of a user's own scheduler, if there is one."""
         self.workers: tuple[Worker, ...] = ()
         self.complaint: str | None = None  # about a worker that is not used
-        self._client_arguments = client_arguments
-        self._embedded = embedded
+        self._address = address
+        self._embedded_workers = embedded_workers
         self._on_change = on_change
         self._known: dict[str, tuple[Worker, asyncio.Task[None]]] = {}
-        self._outage: str | None = f"Connecting to the Dask scheduler at {client_arguments['address']}."
+        self._outage: str | None = "Connecting to the Dask scheduler."
         self._news = asyncio.Event()
         self.obstacle: str | None = self._explain()  # why there are no workers
 
-    async def maintain(self) -> None:
+    def place(self, alone: bool, spare: int = 0) -> Worker | None:
+        """The least busy worker that has room, where `spare` tasks may wait on each."""
+        free = (worker for worker in self.workers if not worker.reserved)
+        roomy = (worker for worker in free if worker.load < (1 if alone else worker.threads + spare))
+        return min(roomy, key=lambda worker: worker.load / worker.threads, default=None)
+
+    async def race(self, ask: Callable[[Worker], Awaitable[T]], worker: Worker, patience: float) -> T:
+        """The first answer. When this worker's is overdue an idle one is asked too: it may be frozen, or cut off."""
+        attempts = {asyncio.ensure_future(ask(worker)): worker}
+        try:
+            while True:
+                done, late = await asyncio.wait(attempts, timeout=patience, return_when=asyncio.FIRST_COMPLETED)
+                if done:
+                    for attempt in late:
+                        self._doubt(attempts[attempt])
+                    return done.pop().result()
+                if len(attempts) == 1 and not worker.reserved and (idle := self.place(alone=True)):
+                    idle.occupy()
+                    attempts[asyncio.ensure_future(ask(idle))] = idle
+        finally:
+            for attempt, asked in attempts.items():
+                attempt.cancel()
+                if asked is not worker:
+                    asked.vacate()
+
+    async def maintain(self, client_arguments: dict[str, Any]) -> None:
         while True:
             client = None
             try:
-                client = Client(
-                    **self._client_arguments, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS
-                )
+                client = Client(**client_arguments, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS)
                 await client
                 await self._follow(client)
             except Exception as error:
@@ -110,8 +82,8 @@ class Link:
         """Until the connection breaks. The client would reconnect by itself, but only for a while."""
         await _check_scheduler(client)
         client.subscribe_topic("all", self._hear)
-        if self._embedded is None:
-            logger.info("Connected to the Dask scheduler at %s", self._client_arguments["address"])
+        if self._address:
+            logger.info("Connected to the Dask scheduler at %s", self._address)
         while client.status == "running":
             self._news.clear()
             async with asyncio.timeout(_ANSWER_SECONDS):
@@ -120,7 +92,7 @@ class Link:
                 self._lose(address)
             for address in threads.keys() - self._known.keys():
                 worker = Worker(client, address, threads[address])
-                self._known[address] = worker, asyncio.create_task(self._vet(client, worker))
+                self._known[address] = worker, asyncio.create_task(self._vet(worker))
             self._outage = None
             self._publish()
             with suppress(TimeoutError):
@@ -135,11 +107,10 @@ class Link:
         if message.get("action") in ("add-worker", "remove-worker"):
             self._news.set()
 
-    async def _vet(self, client: Client, worker: Worker) -> None:
-        """Dask's own check of versions does not cover sask."""
+    async def _vet(self, worker: Worker) -> None:
         while True:
             with suppress(OSError, KeyError, WorkerDied, LinkLost):  # it is probably leaving
-                worker.complaint = await _examine(client, worker)
+                worker.complaint = await worker.examine()
                 break
             await asyncio.sleep(_RETRY_SECONDS)
         worker.ready = worker.complaint is None
@@ -148,6 +119,14 @@ class Link:
         else:
             logger.error("%s", worker.complaint)
         self._publish()
+
+    def _doubt(self, worker: Worker) -> None:
+        """Give it nothing more until it has answered again."""
+        if worker in self.workers:
+            logger.warning("Worker %s is slow to answer", worker.address)
+            worker.ready = False
+            self._known[worker.address] = worker, asyncio.create_task(self._vet(worker))
+            self._publish()
 
     def _lose(self, address: str) -> None:
         logger.warning("Worker %s has gone", address)
@@ -162,7 +141,7 @@ class Link:
     def _report_outage(self, error: Exception) -> None:
         cause = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
         outage = (
-            f"Cannot use the Dask scheduler at {self._client_arguments['address']}: {cause}. "
+            f"Cannot use the Dask scheduler at {self._address or 'its embedded address'}: {cause}. "
             "Check that it runs, and its address and TLS settings; work goes on when it is back."
         )
         if outage != self._outage:
@@ -182,38 +161,17 @@ class Link:
     def _explain(self) -> str:
         if self.complaint:
             return f"Waiting for a worker. {self.complaint}"
-        if self._known or self._embedded:
+        if self._known or self._embedded_workers:
             return "Waiting for a worker to start. Its first start on a machine compiles the solvers, and takes longer."
-        if self._embedded == 0:
+        if self._address is None:
             return "Waiting for a worker: the service was started with none. Give it --workers or --scheduler."
-        return self._outage or (
-            f"Waiting for a worker: the cluster has none. Start one: dask worker {self._client_arguments['address']}"
-        )
+        return self._outage or (f"Waiting for a worker: the cluster has none. Start one: dask worker {self._address}")
 
 
 async def _check_scheduler(client: Client) -> None:
     try:
-        await client.run_on_scheduler(*_VERSION)
+        await client.run_on_scheduler(*ASK_VERSION)
     except ImportError as error:
         raise ConnectionError(
             f"it has no sask, which it needs to read tasks. Install sask {sask.__version__}"
         ) from error
-
-
-async def _examine(client: Client, worker: Worker) -> str | None:
-    """What makes the worker unfit, if anything does."""
-    remedy = f"Install sask {sask.__version__} there and restart it."
-    version = (await client.run(*_VERSION, workers=[worker.address], on_error="return"))[worker.address]
-    if isinstance(version, OSError):
-        raise version
-    if isinstance(version, Exception):
-        return f"Worker {worker.address} has no sask installed ({version}). {remedy}"
-    if version != sask.__version__:
-        return f"Worker {worker.address} has sask version {version}, not the service's. {remedy}"
-    try:
-        await worker.run(task.prepare, name="prepare")
-    except (WorkerDied, LinkLost):
-        raise
-    except Exception as error:
-        return f"Worker {worker.address} cannot load the solvers ({type(error).__name__}: {error}). {remedy}"
-    return None

@@ -35,8 +35,10 @@ class Dispatcher:
         self._processes = processes
         self._ledger = Ledger(store, settings.lease_seconds)
         self._clerk = Clerk(on_change=store.changes.wake_all)
-        flights = Flights(store, self._ledger, self._clerk, metrics)
-        self._turns = Turns(flights, lambda: self._link.workers, settings.slice_seconds)
+        self._link = Link(settings.scheduler, processes.count, self._on_cluster_change)
+        patience = 2 * (settings.slice_seconds + settings.lease_seconds)
+        flights = Flights(store, self._ledger, self._clerk, self._link, metrics, patience)
+        self._turns = Turns(flights, self._link, settings.slice_seconds)
         self._elsewhere: frozenset[str] = frozenset()  # the jobs that other replicas run
         self._stopping, self._look_again = asyncio.Event(), asyncio.Event()
         self._started: Future[None] = Future()
@@ -86,10 +88,8 @@ class Dispatcher:
         self._loop = asyncio.get_running_loop()
         try:
             async with self._cluster() as client_arguments:
-                embedded = None if self._settings.scheduler else self._processes.count
-                self._link = Link(client_arguments, embedded, self._on_cluster_change)
                 self._started.set_result(None)
-                await self._run_until_stopped()
+                await self._run_until_stopped(client_arguments)
         except Exception as error:
             if self._started.done():
                 raise
@@ -100,10 +100,10 @@ class Dispatcher:
             return nullcontext({"address": self._settings.scheduler})  # with the TLS keys of Dask's own configuration
         return embedded_cluster(self._processes)
 
-    async def _run_until_stopped(self) -> None:
+    async def _run_until_stopped(self, client_arguments: dict[str, Any]) -> None:
         period = self._settings.lease_seconds / 3
         duties = [
-            asyncio.create_task(self._link.maintain()),
+            asyncio.create_task(self._link.maintain(client_arguments)),
             asyncio.create_task(_repeat(self._renew_lease, period)),
             asyncio.create_task(_repeat(self._claim_jobs, period, self._look_again)),
             asyncio.create_task(_repeat(self._purge, _PURGE_SECONDS)),

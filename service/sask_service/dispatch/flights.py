@@ -4,10 +4,12 @@ import asyncio
 import logging
 import time
 from dataclasses import replace
+from functools import partial
 
 from sask.outcomes import Ending
 from sask.text import printable
-from sask_service.cluster.link import LinkLost, Worker, WorkerDied
+from sask_service.cluster.link import Link
+from sask_service.cluster.workers import LinkLost, Worker, WorkerDied
 from sask_service.dispatch.clerk import Clerk
 from sask_service.dispatch.run import Part, Run, Verdict
 from sask_service.metrics import Metrics
@@ -25,7 +27,12 @@ _REMARK_LETTERS = 300
 
 
 class Flights:
-    def __init__(self, store: JobStore, ledger: Ledger, clerk: Clerk, metrics: Metrics) -> None:
+    def __init__(
+        self, store: JobStore, ledger: Ledger, clerk: Clerk, link: Link, metrics: Metrics, patience: float
+    ) -> None:
+        """`patience` is how long a slice may take before a second worker is given it too."""
+        self._link = link
+        self._patience = patience
         self._store = store
         self._ledger = ledger
         self._clerk = clerk
@@ -36,7 +43,7 @@ class Flights:
         members = f"members {part.chunk.start} to {part.chunk.stop - 1}"
         alone = worker.reserved
         try:
-            answer = await self._ask(run, part, worker, seconds, priority)
+            answer = await self._link.race(partial(self._ask, run, part, seconds, priority), worker, self._patience)
         except LinkLost:
             self._metrics.slices.labels("lost").inc()
             await asyncio.sleep(_PAUSE_SECONDS)
@@ -61,12 +68,12 @@ class Flights:
         results, chunk = StoredResults(self._store.database, run.job), part.chunk
         logger.error("job %s: giving up on members %s to %s", run.job.id, chunk.start, chunk.stop - 1)
         piece = await self._clerk.call(lambda: pack_failure(results.outcomes(chunk.start, chunk.stop), verdict.ending))
-        await self.commit(run, part, piece)
+        await self.commit(run, part, piece, verdict.remark)
 
-    async def commit(self, run: Run, part: Part, piece: PackedSlice) -> None:
+    async def commit(self, run: Run, part: Part, piece: PackedSlice, remark: str | None = None) -> None:
         async with run.committing:
             last = run.on_last_chunk and piece.resume is None
-            began, remark = run.began or time.time(), part.verdict.remark if part.verdict else None
+            began = run.began or time.time()
             with self._metrics.commit_seconds.time():
                 run.job = await self._clerk.call(
                     lambda: self._ledger.commit(run.job, part.chunk, piece, began=began, last=last, remark=remark)
@@ -82,7 +89,7 @@ class Flights:
                 began = run.began or time.time()
                 run.job = await self._clerk.call(lambda: self._ledger.mark_running(run.job, began))
 
-    async def _ask(self, run: Run, part: Part, worker: Worker, seconds: float, priority: int) -> PackedSlice | Failure:
+    async def _ask(self, run: Run, part: Part, seconds: float, priority: int, worker: Worker) -> PackedSlice | Failure:
         order = Order(run.job.id, run.spec, part.chunk.start, part.chunk.stop, part.chunk.resume, seconds)
         while True:
             try:

@@ -3,11 +3,12 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine
 from operator import attrgetter
 from typing import Any
 
-from sask_service.cluster.link import Worker
+from sask_service.cluster.link import Link
+from sask_service.cluster.workers import Worker
 from sask_service.dispatch.flights import Flights
 from sask_service.dispatch.run import Part, Run
 from sask_service.store.errors import Fenced, JobNotFound
@@ -22,10 +23,10 @@ _BACKLOG = 4  # slices that may wait for the database before no more are started
 class Turns:
     """Lives on the dispatcher's event loop."""
 
-    def __init__(self, flights: Flights, workers: Callable[[], Sequence[Worker]], slice_seconds: float) -> None:
+    def __init__(self, flights: Flights, link: Link, slice_seconds: float) -> None:
         self.runs: dict[str, Run] = {}
         self._flights = flights
-        self._workers = workers
+        self._link = link
         self._slice_seconds = slice_seconds
         self._clock = 0.0  # the most that a job had been served when it got a turn
         self._storing = 0
@@ -52,7 +53,7 @@ class Turns:
 
     def assign(self) -> None:
         """Start as many slices as the workers have room for."""
-        workers = self._workers()
+        workers = self._link.workers
         threads = sum(worker.threads for worker in workers)
         while workers and self._storing < _BACKLOG:
             run = min((run for run in self.runs.values() if run.has_work), key=attrgetter("served"), default=None)
@@ -60,7 +61,7 @@ class Turns:
                 return
             # One slice waits on each worker, so that it never idles. A new job may get in ahead of that one.
             new = run.worked < self._slice_seconds
-            worker = _place(workers, alone=run.suspect, spare=2 if new and not run.flights else 1)
+            worker = self._link.place(alone=run.suspect, spare=2 if new and not run.flights else 1)
             if worker is None:
                 return
             self._start(run, worker, threads, priority=int(new))
@@ -76,12 +77,8 @@ class Turns:
             return
         self._clock = max(self._clock, run.served)
         run.served += seconds  # until the true cost is known
-        worker.load, worker.reserved = worker.load + 1, alone
-
-        def vacate() -> None:
-            worker.load, worker.reserved = worker.load - 1, False
-
-        self._launch(run, self._solve(run, part, worker, seconds, priority), vacate)
+        worker.occupy(alone)
+        self._launch(run, self._solve(run, part, worker, seconds, priority), worker.vacate)
 
     async def _solve(self, run: Run, part: Part, worker: Worker, seconds: float, priority: int) -> None:
         if piece := await self._flights.solve(run, part, worker, seconds, priority):
@@ -125,11 +122,3 @@ class Turns:
             logger.info("job %s: a slice came too late, and was not stored", job.id)
         else:
             logger.error("job %s: cannot go on for now", job.id, exc_info=error)
-
-
-def _place(workers: Sequence[Worker], alone: bool, spare: int) -> Worker | None:
-    """The least busy worker that has room."""
-    roomy = (
-        worker for worker in workers if not worker.reserved and worker.load < (1 if alone else worker.threads + spare)
-    )
-    return min(roomy, key=lambda worker: worker.load / worker.threads, default=None)

@@ -21,7 +21,7 @@ _JOB, _START, _STOP = (sa.bindparam(name, type_=sa.BigInteger) for name in ("job
 _EXISTS = sa.select(jobs.c.number).where(jobs.c.number == _JOB, jobs.c.status != DELETED)
 _FIRST_START = sa.select(sa.func.max(chunks.c.start)).where(chunks.c.job == _JOB, chunks.c.start <= _START)
 _CHUNKS = (
-    sa.select(chunks.c["start", "stop", "done", "succeeded", "failed", "final_is_last_output"])
+    sa.select(*chunks.c["start", "stop", "done", "succeeded", "failed", "final_is_last_output"])
     .where(chunks.c.job == _JOB, chunks.c.start < _STOP, chunks.c.stop > _START)
     .where(chunks.c.start >= sa.func.coalesce(_FIRST_START.correlate(None).scalar_subquery(), 0))
     .order_by(chunks.c.start)

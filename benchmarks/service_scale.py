@@ -1,0 +1,53 @@
+"""Memory, and growth with the number of members and of workers."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks.support import Row, best_seconds, seconds
+from benchmarks.support.service import Caller, lorenz, started
+
+
+def run(quick: bool) -> Iterator[Row]:
+    large = 20_000 if quick else 1_000_000
+    with started(workers=2) as caller:
+        yield from _growth(caller, large // 10, large)
+        two = _compute_bound(caller, quick)
+    with started(workers=1) as caller:
+        yield Row("a compute-bound sweep, two workers", two, "one worker", _compute_bound(caller, quick), at_least=1.7)
+
+
+def _growth(caller: Caller, small: int, large: int) -> Iterator[Row]:
+    jobs: dict[int, str] = {}
+    sizes: dict[int, int] = {}
+
+    def solve_and_download(members: int) -> None:
+        jobs[members] = caller.solve(lorenz(members, outputs=101))
+        sizes[members] = caller.fetch(jobs[members])
+
+    solve_and_download(small)  # compiles the equations
+    less, more = (seconds(partial(solve_and_download, members)) for members in (small, large))
+    what = f"{large:,} members with 101 outputs ({sizes[large] / 1e9:.2g} GB)"
+    yield Row(f"{what}, solved and downloaded", more, f"{small:,} members", less, at_most=10)
+    yield Row(f"{what}: the service's peak memory", _peak_bytes(caller.service.pid), unit="B", at_most=1e9)
+    workers = max(_peak_bytes(worker.pid) for worker in caller.service.workers())
+    yield Row(f"{what}: a worker's peak memory", workers, unit="B", at_most=1e9)
+
+    for read, route in (("a page of members", "members?offset={0}"), ("one solution", "solution?members={0}:{1}")):
+        less, more = (
+            best_seconds(partial(caller.fetch, jobs[members], route.format(members // 2, members // 2 + 1)))
+            for members in (small, large)
+        )
+        yield Row(f"{read} out of {large:,}", more, f"out of {small:,}", less, at_most=1.5)
+
+
+def _compute_bound(caller: Caller, quick: bool) -> float:
+    spec = lorenz(2_000 if quick else 20_000, end=10, method="rk4", steps=50_000) | {"reference": "none"}
+    return best_seconds(lambda: caller.solve(spec), at_least=2)
+
+
+def _peak_bytes(pid: int) -> float:
+    """The high-water mark of resident memory, which Linux keeps."""
+    found = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())
+    return 1024 * int(found[1]) if found else float("nan")

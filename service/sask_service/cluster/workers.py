@@ -1,0 +1,90 @@
+"""One Dask worker: running a task on it, and finding out whether it is fit to.
+
+Each task is pinned to one worker. Left to Dask, a task that kills workers would be passed on to three more, and the
+tasks queued beside it would share the blame.
+"""
+
+import asyncio
+import pkgutil
+import secrets
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
+
+from distributed import Client, KilledWorker
+
+import sask
+from sask_worker import task
+
+T = TypeVar("T")
+
+ASK_VERSION = (pkgutil.resolve_name, "sask:__version__")  # a call that can be unpickled where sask is missing
+
+
+class WorkerDied(Exception):
+    """The worker went away while it had the task."""
+
+
+class LinkLost(Exception):
+    """The scheduler went away or dropped the task, which is no fault of the task's."""
+
+
+class Worker:
+    def __init__(self, client: Client, address: str, threads: int) -> None:
+        self.address = address
+        self.threads = threads
+        self.ready = False
+        self.complaint: str | None = None  # why it cannot be used
+        self.load = 0  # the slices that the dispatcher has placed on it
+        self.reserved = False  # for one slice alone
+        self._client = client
+        self._end: asyncio.Future[type[Exception]] = asyncio.get_running_loop().create_future()
+
+    async def run(self, function: Callable[..., T], *arguments: Any, name: str, priority: int = 0) -> T:
+        if not self._end.done():
+            key = f"sask-{name}-{secrets.token_hex(8)}"
+            future: Any = self._client.submit(function, *arguments, key=key, workers=[self.address], priority=priority)
+            # Never cancelled: Dask fetches several results in one call, and would drop them all.
+            fetch: asyncio.Future[T] = asyncio.ensure_future(future.result())
+            fetch.add_done_callback(lambda fetched: fetched.cancelled() or fetched.exception())
+            try:
+                await asyncio.wait((fetch, self._end), return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                future.release()
+            if fetch.done():
+                try:
+                    return fetch.result()
+                except KilledWorker as error:
+                    raise WorkerDied from error
+                except (CancelledError, asyncio.CancelledError, OSError) as error:
+                    raise LinkLost from error
+        raise self._end.result()
+
+    def end(self, cause: type[Exception]) -> None:
+        self._end.set_result(cause)
+
+    def occupy(self, alone: bool = False) -> None:
+        self.load += 1
+        self.reserved = alone
+
+    def vacate(self) -> None:
+        self.load -= 1
+        self.reserved = False
+
+    async def examine(self) -> str | None:
+        """What makes it unfit, if anything does. Dask's own check of versions does not cover sask."""
+        remedy = f"Install sask {sask.__version__} there and restart it."
+        version = (await self._client.run(*ASK_VERSION, workers=[self.address], on_error="return"))[self.address]
+        if isinstance(version, OSError):
+            raise version
+        if isinstance(version, Exception):
+            return f"Worker {self.address} has no sask installed ({version}). {remedy}"
+        if version != sask.__version__:
+            return f"Worker {self.address} has sask version {version}, not the service's. {remedy}"
+        try:
+            await self.run(task.prepare, name="prepare")
+        except (WorkerDied, LinkLost):
+            raise
+        except Exception as error:
+            return f"Worker {self.address} cannot load the solvers ({type(error).__name__}: {error}). {remedy}"
+        return None

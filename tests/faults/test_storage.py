@@ -1,0 +1,51 @@
+from contextlib import contextmanager
+
+import psutil
+import pytest
+import sqlalchemy as sa
+
+from sask_service.settings import Settings
+from sask_service.store.database import database_url
+from support.faults import SMALL, await_message
+
+
+@contextmanager
+def locked(service):
+    url = database_url(Settings(data=service.data, database=service.environment["SASK_DATABASE"] or None))
+    with sa.create_engine(url, poolclass=sa.NullPool).connect() as holder:
+        holder.exec_driver_sql("BEGIN IMMEDIATE" if url.drivername == "sqlite" else "LOCK job IN EXCLUSIVE MODE")
+        yield
+
+
+@contextmanager
+def without_room(service):
+    """The kernel refuses the service's writes to files, as on a full disk."""
+    process = psutil.Process(service.pid)
+    before = process.rlimit(psutil.RLIMIT_FSIZE)
+    process.rlimit(psutil.RLIMIT_FSIZE, (0, before[1]))
+    try:
+        yield
+    finally:
+        process.rlimit(psutil.RLIMIT_FSIZE, before)
+
+
+def assert_waits_out(obstacle, words, service, job):
+    jobs_before = len(service.http.get("/v1/jobs", params={"limit": 1000}).json()["items"])
+    with obstacle:
+        job.release()
+        refusal = service.http.post("/v1/jobs", json=SMALL)
+        assert refusal.status_code == 503
+        assert words in refusal.json()["detail"]
+        await_message(service, job.id, words)
+        job.assert_nothing_lost(service)
+    job.assert_ends_undisturbed(service)
+    assert len(service.http.get("/v1/jobs", params={"limit": 1000}).json()["items"]) == jobs_before
+
+
+def test_a_locked_database(on_either, hold):
+    assert_waits_out(locked(on_either), "locked", on_either, hold(on_either))
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="only Linux sets another process's limits")
+def test_a_full_disk(on_sqlite, hold):
+    assert_waits_out(without_room(on_sqlite), "full", on_sqlite, hold(on_sqlite))

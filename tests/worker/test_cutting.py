@@ -1,0 +1,52 @@
+"""How the dispatcher cuts a job into chunks."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sask_service.dispatch.run import Run
+from sask_service.store import Job
+from sask_service.store.ledger import Chunk, Claim
+from sask_worker.packing import PackedSlice
+
+JOB = Job(1, "id", None, {}, (1, 1, 3), "queued", None, 0, 0, 0.0, 0, 0, datetime.now(UTC), None, None)
+
+
+def cut(members, seconds_each, threads=2, stored=(), outputs=1):
+    """The chunks that a job is run in, one after another."""
+    run, chunks = Run(Claim(replace(JOB, shape=(members, outputs, 3)), "{}", stored), served=0), []
+    while run.has_work:
+        part = run.take(threads, seconds=1.0)
+        assert run.on_last_chunk == (not run.has_work)
+        piece = PackedSlice(b"", part.chunk.members, 0, 1.0, None, seconds=seconds_each * part.chunk.members)
+        run.measure(part, piece)
+        run.advance(part, piece)
+        chunks.append(part.chunk)
+    return chunks
+
+
+@settings(derandomize=True, max_examples=100, deadline=None, database=None)
+@given(st.lists(st.tuples(st.integers(1, 500), st.sampled_from(["done", "begun", "not"])), min_size=1), st.floats(0, 2))
+def test_each_unfinished_member_is_run_once(stretches, seconds_each):
+    stored, unfinished, start = [], [], 0
+    for length, state in stretches:
+        if state != "not":
+            stored.append(Chunk(start, start + length, slices=1, done=state == "done"))
+        if state != "done":
+            unfinished += range(start, start + length)
+        start += length
+    chunks = cut(start, seconds_each, stored=tuple(stored))
+    assert sorted(member for chunk in chunks for member in range(chunk.start, chunk.stop)) == unfinished
+    assert {chunk for chunk in stored if not chunk.done} <= set(chunks)
+
+
+def test_cheap_members_go_in_few_chunks_and_dear_ones_singly():
+    assert len(cut(1_000_000, 0.5e-6)) < 30
+    assert len(cut(1000, 0.5e-6)) == 2
+    assert {chunk.members for chunk in cut(100, 10.0)[1:]} == {1}
+
+
+def test_a_chunks_results_stay_within_a_few_megabytes():
+    assert max(chunk.members for chunk in cut(100_000, 1e-9, outputs=101)) * 101 * 3 * 8 <= 4 << 20
