@@ -1,14 +1,15 @@
 """What the client sends, and how it reads event streams."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
 import orjson
 
 from sask.errors import SpecError
+from sask.spec import plain
 
 Spec = Mapping[str, Any] | str | PathLike[str]
 
@@ -19,30 +20,16 @@ _MEDIA_TYPES = {".json": JSON, ".yaml": "application/yaml", ".yml": "application
 def spec_body(spec: Spec) -> tuple[bytes, str]:
     """The bytes and media type of a spec. A file goes as it is, so that its faults come back with their lines."""
     if not isinstance(spec, str | PathLike):
-        try:
-            return json_body(spec), JSON
-        except (TypeError, ValueError, RecursionError) as error:
-            raise SpecError(f"The spec cannot be sent: {error}. Use mappings, lists, numbers and text.") from None
-    path = Path(spec)
+        return json_body(spec), JSON
+    path = Path(expanduser(spec))
     try:
         return path.read_bytes(), _MEDIA_TYPES.get(path.suffix.lower(), "application/octet-stream")
     except (OSError, ValueError) as error:
-        raise SpecError(f"Cannot read the spec file: {error}.") from None
+        raise SpecError(f"Cannot read the spec file: {error}. Give the path of a JSON, YAML or TOML file.") from None
 
 
 def json_body(value: Any) -> bytes:
-    # Not orjson, which writes NaN as null: the service must see a NaN to refuse it.
-    return json.dumps(value, default=_plain, separators=(",", ":")).encode()
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, range):
-        return list(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"a value of type {type(value).__name__} has no JSON form")
+    return orjson.dumps(plain(value))
 
 
 def read_events(chunks: Iterable[bytes]) -> Iterator[tuple[str, str, Any]]:

@@ -4,6 +4,12 @@ from collections.abc import Iterator, Mapping
 
 from sask_service.api.problems import Refusal
 
+_OTHER_NAMES = {
+    "application/octet-stream": "application/x-npy",
+    "application/netcdf": "application/x-netcdf",
+    "application/x-parquet": "application/vnd.apache.parquet",
+}
+
 
 def choose_format(named: str | None, accept: str | None, offered: Mapping[str, str]) -> str:
     """`offered` maps each format to its media type, the default first."""
@@ -31,6 +37,6 @@ def _weights(accept: str) -> Iterator[tuple[str, float]]:
         weight = next((parameter[2:] for parameter in parameters if parameter.startswith("q=")), "1")
         try:
             if media_type:
-                yield media_type, float(weight)
+                yield _OTHER_NAMES.get(media_type, media_type), float(weight)
         except ValueError:
             continue
