@@ -4,9 +4,13 @@ import ctypes
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+PythonKernel = Callable[[int, int, int, int], None]
 
 _WORD = ir.IntType(64)
 _KERNEL = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 3 + [_WORD] * 3)
@@ -28,23 +32,28 @@ def call_kernel(
     return types.void(types.int64, rows, arguments, out, types.int64, types.int64, types.int64), lower
 
 
+def view(address: int, rows: int, stride: int) -> NDArray[np.float64]:
+    """The matrix at an address that a callback was given."""
+    return np.frombuffer((ctypes.c_double * (rows * stride)).from_address(address)).reshape(rows, stride)
+
+
 class Callback:
-    """A Python function behind a kernel's signature. It is given the addresses of `rows` and `out`, and `count`.
+    """A Python function behind a kernel's signature. It is given `rows`, `out`, `count` and `stride`.
 
     An exception cannot cross compiled frames, so it is held until `reraise`; `on_error` runs in the function's
     place meanwhile, and must make the stepper give up.
     """
 
-    def __init__(self, function: Callable[[int, int, int], None], on_error: Callable[[int, int, int], None]) -> None:
+    def __init__(self, function: PythonKernel, on_error: PythonKernel) -> None:
         held: list[BaseException] = []
 
         def guarded(rows: int, arguments: int, out: int, count: int, stride: int, shared: int) -> None:
             if not held:
                 try:
-                    return function(rows, out, count)
+                    return function(rows, out, count, stride)
                 except BaseException as error:
                     held.append(error)
-            return on_error(rows, out, count)
+            return on_error(rows, out, count, stride)
 
         self._held = held
         self._thunk = _PYTHON_KERNEL(guarded)

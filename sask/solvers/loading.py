@@ -1,4 +1,4 @@
-"""Fills a batch from the members of a plan."""
+"""Fills batches."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from sask.members import Members
 from sask.model.compiled import Model
 from sask.model.lowering import NEVER
 from sask.plan import Indices
-from sask.solvers.batch import Batch
+from sask.solvers.batch import CONTROLS, Batch
 
 
 def make_batch(model: Model, members: Members, state: Array, control: Array, ending: Indices, y: Array) -> Batch:
@@ -42,4 +42,26 @@ def make_batch(model: Model, members: Members, state: Array, control: Array, end
         uses_time=model.uses_time,
         switches=model.dependence.switches,
         allowance=np.zeros(2),
+    )
+
+
+def lone_batch(start: float, span: float, state: Array) -> Batch:
+    """One member with no arguments, breaks or outputs."""
+    return Batch(
+        start=start,
+        span=np.array([span], np.float64),
+        state=np.array([state], np.float64),
+        control=np.zeros((1, CONTROLS)),
+        ending=np.zeros(1, np.int64),
+        marks=np.zeros(0),
+        relative_marks=False,
+        y=np.zeros((0, 0)),
+        arguments=np.zeros(1),
+        varying=np.zeros(0, np.int64),
+        varying_arguments=np.zeros((0, 0)),
+        break_times=np.zeros((0, 0)),
+        break_periods=np.zeros((0, 0)),
+        uses_time=False,
+        switches=False,
+        allowance=np.ones(2),
     )

@@ -74,6 +74,25 @@ def make_system(model: Model, width: int = LANES, with_response: bool = False) -
     )
 
 
+def foreign_system(address: int, size: int) -> System:
+    """An ODE whose kernel is not compiled from formulas, and is best not asked for spare points."""
+    rhs = Program(addresses=np.array([address], np.int64), convolutions=np.zeros((0, 4), np.int64), output=0)
+    return System(
+        size=size,
+        states=size,
+        points=0,
+        cost=1,
+        granule=1,
+        has_stop=False,
+        rhs=rhs,
+        stop=rhs,
+        arguments=scratch(1, LANES),
+        rows=scratch(size + 1, LANES),
+        out=scratch(size, LANES),
+        convolver=NO_CONVOLVER,
+    )
+
+
 @kernel
 def copy(source: Vector, target: Vector, count: int) -> None:
     whole = count // LANES * LANES

@@ -21,9 +21,9 @@ class EigenPropagator:
         self.exchange = scratch(2, len(box.centre))
 
     def callback(self) -> Callback:
-        return Callback(self._answer, lambda rows, out, request: self.exchange[1].fill(np.nan))
+        return Callback(self._answer, lambda *request: self.exchange[1].fill(np.nan))
 
-    def _answer(self, rows: int, out: int, request: int) -> None:
+    def _answer(self, rows: int, out: int, request: int, stride: int) -> None:
         box, axes = self._box, self._box.axes
         if request == DECOMPOSE:
             slopes = box.slopes[:axes, : box.count].T

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: run serve install test lint benchmark pin
+
+run: install
+	$(BIN)/sask run examples/lorenz_sweep.yaml
+
+serve: install
+	$(BIN)/sask serve
+
+install: .venv/installed-run
+
+# The steppers are compiled first, so that the tests' many processes all find them in the cache.
+test: .venv/installed-test
+	$(BIN)/python -c "import sask.engine; sask.engine.warm_up()"
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/installed-test
+	$(INSTALL) '.[peers]' --only-binary heyoka
+	$(BIN)/python -m benchmarks
+
+# Moves every pin to the newest release that pyproject.toml allows.
+pin:
+	$(PYTHON) -m venv --clear .venv-pin
+	.venv-pin/bin/python -m pip install --quiet --editable '.[test]'
+	.venv-pin/bin/python -m pip list --format freeze --exclude-editable --exclude pip --exclude setuptools > constraints.txt
+	rm -r .venv-pin
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("sask needs Python 3.11 or later: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/installed-run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/installed-test: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[test]'
+	touch $@ .venv/installed-run
