@@ -73,7 +73,9 @@ def register_callee(function: Callable[..., Any], options: dict[str, Any]) -> No
 
         def generic(self, args: Any, keywords: Any) -> Any:
             # Structures hold truth as an integer, and one version serves both.
-            return lowered(*(types.int64 if isinstance(kind, types.Boolean) else types.unliteral(kind) for kind in args)).signature
+            return lowered(
+                *(types.int64 if isinstance(kind, types.Boolean) else types.unliteral(kind) for kind in args)
+            ).signature
 
     @imputils.lower_builtin(function, *[types.Any] * arity)
     def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -1,0 +1,76 @@
+"""Orders of convergence, and errors that follow the tolerance."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from support.solving import ADAPTIVE, solve, with_solvers
+
+# A spiral onto the unit circle, whose radius and angle have closed forms.
+SPIRAL = {"x": "x - y - x*(x^2 + y^2)", "y": "x + y - y*(x^2 + y^2)"}
+
+
+def spiral_error(solver, end=2.0):
+    result = solve(SPIRAL, {"x": 0.5, "y": 0}, end, solver)
+    radius = 1 / np.sqrt(1 + 3 * np.exp(-2 * result.t))
+    truth = np.column_stack([radius * np.cos(result.t), radius * np.sin(result.t)])
+    return np.abs(result.y[0] - truth).max(), result.member(0)["stats"]["steps"]
+
+
+def fitted_order(solvers, end=2.0):
+    errors, steps = zip(*(spiral_error(solver, end) for solver in solvers), strict=True)
+    return -np.polyfit(np.log(steps), np.log(errors), 1)[0]
+
+
+def test_rk4_has_order_four():
+    assert fitted_order({"method": "rk4", "steps": steps} for steps in (20, 40, 80, 160)) == pytest.approx(4, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("options", "least", "most"),
+    [
+        ({"method": "sask", "level": 1}, 1.9, 2.1),
+        ({"method": "sask", "level": 2}, 3.8, 6),
+        ({"method": "ask", "points": 3}, 2.8, 4.2),
+        ({"method": "ask", "points": 5}, 4.8, 7),
+    ],
+    ids=str,
+)
+def test_fixed_boxes_converge_as_they_shrink_with_the_step(options, least, most):
+    solvers = [options | {"checkpoints": steps - 1, "radius": 3 / steps, "gamma": 1} for steps in (10, 20, 40)]
+    assert least < fitted_order(solvers) < most
+
+
+def test_dop853_has_order_eight():
+    solvers = [{"method": "dop853", "rtol": 10.0**-k, "atol": 10.0**-k} for k in range(7, 14)]
+    assert fitted_order(solvers, end=20) == pytest.approx(8, abs=1)
+
+
+def test_extrapolation_lifts_sask_far_above_order_two():
+    solvers = [{"method": "sask", "rtol": 10.0**-k, "atol": 10.0**-k} for k in range(5, 12)]
+    assert fitted_order(solvers, end=20) > 6
+
+
+@with_solvers([*ADAPTIVE, {"method": "sask", "level": 2}, {"method": "sask", "level": 3}])
+def test_the_error_falls_with_rtol_at_every_output(solver):
+    rtols = [1e-4, 1e-6, 1e-8, 1e-10]
+    errors = [spiral_error(solver | {"rtol": rtol, "atol": rtol / 100}, end=10)[0] for rtol in rtols]
+    assert errors == sorted(errors, reverse=True)
+    assert all(error < 20 * rtol for error, rtol in zip(errors, rtols, strict=True))
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-8, 1e-10])
+@pytest.mark.parametrize("stiffness", [1e2, 1e5, 1e9])
+def test_stiffness_costs_sask_neither_accuracy_nor_steps(rtol, stiffness):
+    """A nonlinear relative of Prothero and Robinson's problem, whose solution is 2 + sin t."""
+    equations = {"x": "k*((2 + sin(t))^3 - x^3) + cos(t)"}
+    result = solve(equations, {"x": 2}, 10, {"method": "sask", "rtol": rtol, "atol": 0}, parameters={"k": stiffness})
+    np.testing.assert_allclose(result.y[0, :, 0], 2 + np.sin(result.t), rtol=20 * rtol)
+    assert result.member(0)["stats"]["steps"] < 2000
+
+
+def test_dop853_takes_about_the_steps_that_scipy_takes():
+    def spiral(t, u):
+        return [u[0] - u[1] - u[0] * (u @ u), u[0] + u[1] - u[1] * (u @ u)]
+
+    theirs = solve_ivp(spiral, (0, 50), [0.5, 0], method="DOP853", rtol=1e-8, atol=1e-10)
+    assert spiral_error({"method": "dop853"}, end=50)[1] == pytest.approx(len(theirs.t), rel=0.1)
