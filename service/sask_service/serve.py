@@ -8,10 +8,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-import logging_for
-
 from sask_service.cluster.processes import WorkerProcesses
-from sask_service.logs import gc
+from sask_service.logs import logging_for
 from sask_service.settings import Settings, StartupError
 
 logger = logging.getLogger(__name__)

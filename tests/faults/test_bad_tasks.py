@@ -15,10 +15,10 @@ def test_a_task_that_kills_workers_fails_its_own_members_alone(on_either):
     for bystander in (before, after):
         assert bystander["status"] == "succeeded"
         assert on_either.y(bystander["id"]).tobytes() == undisturbed().tobytes()
-    assert poisoned["members"] == {"total": 8, "succeeded": 7, "failed": 1}
+    assert poisoned["members"] == {"total": 8, "succeeded": 4, "failed": 4}
     assert "died" in poisoned["message"]
     assert "worker died" in members_of(on_either, poisoned["id"])[0]["message"]
-    assert on_either.y(poisoned["id"])[1:].tobytes() == undisturbed()[1:].tobytes()
+    assert on_either.y(poisoned["id"])[4:].tobytes() == undisturbed()[4:].tobytes()
 
 
 def test_a_large_job_that_kills_every_worker_is_given_up(on_sqlite):

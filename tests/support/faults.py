@@ -15,7 +15,7 @@ from support.services import wait_until
 SPEC = {
     "problem": {"preset": "lorenz", "parameters": {"rho": 28}},
     "time": {"end": 200, "outputs": 201},
-    "solver": {"method": "rk4", "steps": 1_000_000},
+    "solver": {"method": "rk4", "steps": 400_000},
     "sweep": {"vary": {"rho": {"from": 28, "to": 35, "count": 8}}},
     "reference": "none",
 }

@@ -14,9 +14,9 @@ from sask_worker.packing import PackedSlice
 JOB = Job(1, "id", None, {}, (1, 1, 3), "queued", None, 0, 0, 0.0, 0, 0, datetime.now(UTC), None, None)
 
 
-def cut(members, seconds_each, threads=2, stored=(), outputs=1):
+def cut(members, seconds_each, threads=2, stored=(), sample=(1, 3)):
     """The chunks that a job is run in, one after another."""
-    run, chunks = Run(Claim(replace(JOB, shape=(members, outputs, 3)), "{}", stored), served=0), []
+    run, chunks = Run(Claim(replace(JOB, shape=(members, *sample)), "{}", stored), served=0), []
     while run.has_work:
         part = run.take(threads, seconds=1.0)
         assert run.on_last_chunk == (not run.has_work)
@@ -42,11 +42,16 @@ def test_each_unfinished_member_is_run_once(stretches, seconds_each):
     assert {chunk for chunk in stored if not chunk.done} <= set(chunks)
 
 
-def test_cheap_members_go_in_few_chunks_and_dear_ones_singly():
+def test_cheap_members_go_in_few_chunks():
     assert len(cut(1_000_000, 0.5e-6)) < 30
     assert len(cut(1000, 0.5e-6)) == 2
-    assert {chunk.members for chunk in cut(100, 10.0)[1:]} == {1}
+
+
+def test_dear_members_fill_the_lanes_yet_are_shared_evenly():
+    assert [chunk.members for chunk in cut(100, 10.0)] == [25] * 4
+    assert [chunk.members for chunk in cut(6, 10.0)] == [3, 3]
+    assert {chunk.members for chunk in cut(100, 10.0, sample=(1, 1, 64))[1:]} == {1}
 
 
 def test_a_chunks_results_stay_within_a_few_megabytes():
-    assert max(chunk.members for chunk in cut(100_000, 1e-9, outputs=101)) * 101 * 3 * 8 <= 4 << 20
+    assert max(chunk.members for chunk in cut(100_000, 1e-9, sample=(101, 3))) * 101 * 3 * 8 <= 4 << 20

@@ -36,6 +36,12 @@ class Link:
         self._news = asyncio.Event()
         self.obstacle: str | None = self._explain()  # why there are no workers
 
+    @property
+    def threads(self) -> int:
+        """That work should be cut for: those of workers that are still starting count too."""
+        fit = sum(worker.threads for worker, _ in self._known.values() if not worker.complaint)
+        return max(fit, self._embedded_workers)
+
     def place(self, alone: bool, spare: int = 0) -> Worker | None:
         """The least busy worker that has room, where `spare` tasks may wait on each."""
         free = (worker for worker in self.workers if not worker.reserved)

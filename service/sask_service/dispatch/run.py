@@ -13,6 +13,7 @@ TRIES = 3
 GIVE_UP_AFTER = 8  # chunks condemned in a row, after which the rest of the job is not tried
 SPEC_BYTES_KEPT = 64 << 10  # a larger spec stays in the store until a worker asks for it
 _FIRST_CHUNK = 256  # members, at most, while their cost is unknown
+_LANES = 32  # members of an ODE that are solved side by side, in about the time of one
 _SHORTEST_SECONDS = 0.02  # below this, a slice costs more to send and store than to solve
 
 
@@ -104,7 +105,14 @@ class Run:
             # Chunks shrink towards the end, so that the workers finish together.
             share = max(self._uncut / (2 * threads), self._members_per_second * _SHORTEST_SECONDS)
             size = min(share, self._members_per_second * seconds / 2)
-        return max(1, min(math.ceil(size), self.job.largest_chunk))
+        return min(max(math.ceil(size), self._smallest_chunk(threads)), self.job.largest_chunk)
+
+    def _smallest_chunk(self, threads: int) -> int:
+        """Enough to fill the vector lanes, but not so many that a thread is left with less than its share."""
+        if self.job.has_fields:
+            return 1
+        share = self.job.members / threads
+        return math.ceil(share / math.ceil(share / _LANES))
 
     def _cut(self, size: int) -> Part:
         start, stop = self._gaps.popleft()

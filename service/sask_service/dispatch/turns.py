@@ -53,9 +53,7 @@ class Turns:
 
     def assign(self) -> None:
         """Start as many slices as the workers have room for."""
-        workers = self._link.workers
-        threads = sum(worker.threads for worker in workers)
-        while workers and self._storing < _BACKLOG:
+        while self._link.workers and self._storing < _BACKLOG:
             run = min((run for run in self.runs.values() if run.has_work), key=attrgetter("served"), default=None)
             if run is None:
                 return
@@ -64,11 +62,11 @@ class Turns:
             worker = self._link.place(alone=run.suspect, spare=2 if new and not run.flights else 1)
             if worker is None:
                 return
-            self._start(run, worker, threads, priority=int(new))
+            self._start(run, worker, priority=int(new))
 
-    def _start(self, run: Run, worker: Worker, threads: int, priority: int) -> None:
+    def _start(self, run: Run, worker: Worker, priority: int) -> None:
         seconds = self._slice_seconds * (_CONTENDED if len(self.runs) > 1 else 1)
-        alone, part = run.suspect, run.take(threads, seconds)
+        alone, part = run.suspect, run.take(self._link.threads, seconds)
         if run.began is None:
             run.began = time.time()
             self._launch(run, self._flights.announce(run))

@@ -67,6 +67,10 @@ class Job:
         return self.shape[0]
 
     @property
+    def has_fields(self) -> bool:
+        return len(self.shape) > 3
+
+    @property
     def done(self) -> bool:
         return self.status not in ACTIVE
 
