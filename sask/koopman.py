@@ -94,8 +94,14 @@ class Decomposition:
         yield elapsed, first @ propagator @ propagator
 
 
-def decompose(grid: Grid, centre: ArrayLike, radius: ArrayLike, slopes: Array) -> Decomposition:
-    """Solve U W = M W Λ, Φ = M W and Φ C = Ξ, given f at the points `centre + radius * grid.points` as `slopes`."""
+def decompose(
+    grid: Grid, centre: ArrayLike, radius: ArrayLike, slopes: Array, *, reduced: bool = False
+) -> Decomposition:
+    """Solve U W = M W Λ, Φ = M W and Φ C = Ξ, given f at the points `centre + radius * grid.points` as `slopes`.
+
+    `reduced` solves M⁻¹ U W = W Λ instead. That keeps the exact zeros which separate low degrees from high ones, and
+    so the eigenvalues accurate at high levels, where the paper's form can lose every digit of them.
+    """
     import scipy.linalg
 
     centre = np.array(centre, dtype=np.float64)
@@ -110,7 +116,7 @@ def decompose(grid: Grid, centre: ArrayLike, radius: ArrayLike, slopes: Array) -
         generator[np.abs(generator) < _NOISE * np.abs(derivative).max(axis=0)] = 0
     # SciPy raises ValueError, or its subclass LinAlgError, on non-finite input and where QZ does not converge.
     with np.errstate(all="ignore"), suppress(ValueError):
-        eigenvalues[:], weights = scipy.linalg.eig(derivative, basis)
+        eigenvalues[:], weights = scipy.linalg.eig(generator) if reduced else scipy.linalg.eig(derivative, basis)
         eigenfunctions[:] = basis @ weights
         eigenfunctions /= np.linalg.norm(eigenfunctions, axis=0)
         # Where Φ is singular to rounding, elimination gives huge modes that cancel; this gives the smallest.

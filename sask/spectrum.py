@@ -13,9 +13,9 @@ from sask.formula.tree import containing
 from sask.grids import Grid, smolyak, smolyak_size, tensor
 from sask.koopman import Complex, Decomposition, decompose
 from sask.members import Members
-from sask.plan import Plan, Solver
+from sask.plan import Plan
 
-MAX_POINTS = 520  # QZ takes a few seconds here, and the answer is some megabytes: a field of 256 points fits
+MAX_POINTS = 520  # about a second of work, and an answer of some megabytes: a field of 256 points fits
 LEVEL_TWO_POINTS = 100  # level 2 is chosen where it has no more points than this
 RELATIVE_RADIUS = 0.1
 ATOLS_IN_RADIUS = 1e3
@@ -44,11 +44,11 @@ class Spectrum:
 def spectrum(plan: Plan, index: int, t: float, state: ArrayLike) -> Spectrum:
     """The spectrum about member `index`'s `state [variable(, point)]` at time `t`. Observables in it are ignored."""
     system = _System(plan, index, t, state)
-    grid, coarsened = _choose_grid(system.solver, len(system.centre))
+    grid, coarsened = _choose_grid(system)
     as_in_paper = system.solver.checkpoints is not None
     wanted = _given_radius(system) if as_in_paper else _natural_radius(system)
     radius, slopes = _defined_box(system, grid, wanted)
-    decomposition = decompose(grid, system.centre, radius, slopes)
+    decomposition = decompose(grid, system.centre, radius, slopes, reduced=True)
     if not np.isfinite(decomposition.modes).all():
         raise RequestError(f"The eigen-decomposition at t = {t:g} gave no finite result. Pick another output time.")
 
@@ -116,8 +116,9 @@ class _System:
         return slopes
 
 
-def _choose_grid(solver: Solver, dimension: int) -> tuple[Grid, bool]:
+def _choose_grid(system: _System) -> tuple[Grid, bool]:
     """The solver's own grid where it has one, and whether that had to be made coarser."""
+    solver, dimension = system.solver, len(system.centre)
     if (fewest := smolyak_size(dimension, 1)) > MAX_POINTS:
         raise RequestError(
             f"The spectrum of {dimension} coordinates needs a dense matrix of {fewest} rows, and the limit is "
@@ -126,9 +127,9 @@ def _choose_grid(solver: Solver, dimension: int) -> tuple[Grid, bool]:
     if solver.method == "ask" and solver.points**dimension <= MAX_POINTS:
         return tensor(dimension, solver.points), False
     if solver.method == "ask" or solver.level is None:
-        by_default = 1 if solver.method == "sask" and solver.checkpoints is not None else 2
-        level = by_default if smolyak_size(dimension, 2) <= LEVEL_TWO_POINTS else 1
-        return smolyak(dimension, level), solver.method == "ask"
+        # With time as a coordinate, level 2 repeats each eigenvalue for x, x t and x t², which is defective.
+        richer = smolyak_size(dimension, 2) <= LEVEL_TWO_POINTS and not system.uses_time
+        return smolyak(dimension, 2 if richer else 1), solver.method == "ask"
     level = next(level for level in range(solver.level, 0, -1) if smolyak_size(dimension, level) <= MAX_POINTS)
     return smolyak(dimension, level), level < solver.level
 

@@ -9,11 +9,11 @@ from sask.formula.evaluate import Array
 from sask.surrogate.expansion import Moments
 
 LOWEST_LEVEL = 2  # the first with two changes to compare, and with any node off the axes
-TOLERANCE = 0.03  # the root mean square error allowed, as a share of the standard deviation
+TOLERANCE = 0.05  # the root mean square error allowed, as a share of the standard deviation
 # A change that falls more steeply than this from one level to the next may do so by luck. At low levels it does
 # even at a kink, as the change before it is most of the variation.
-FASTEST_RATE = 0.1
-FASTEST_RATES_BY_LEVEL = {2: 0.5, 3: 0.3}
+FASTEST_RATE = 0.2
+FASTEST_RATES_BY_LEVEL = {2: 0.8, 3: 0.5}
 
 # Along an axis each level doubles the degree, so a smooth response's changes fall ever faster, and a kink's by
 # about 0.35 for good. A kink's error is small on average while it is still large at the kink.

@@ -69,7 +69,7 @@ class Expansion:
         return Moments(mean, sd, spread, changes, axial_changes)
 
     def sobol_indices(self) -> tuple[Array, Array]:
-        """First-order and total, `[axis, column]`: the variance in terms of that axis alone, and in all that have it."""
+        """First-order and total, `[axis, column]`: the variance of the terms in an axis alone, and of all with it."""
         from scipy.sparse import csr_array
 
         axes, degrees = self._grid.factors

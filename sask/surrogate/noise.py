@@ -61,7 +61,8 @@ def _passed_to_observables(plan: Plan, y: Array, state_noise: Array) -> Array:
         for state in range(states):
             moved = base.copy()
             moved[:, state] += state_noise[:, state]
-            effect += np.abs(member.with_observables(rows, t, moved) - unmoved)
+            with np.errstate(invalid="ignore"):  # an observable may be infinite
+                effect += np.abs(member.with_observables(rows, t, moved) - unmoved)
         effects.append(_largest(effect[:, states:]))
     # The median passes over a member that sits on a jump of the observable.
     return np.nan_to_num(np.median(effects, axis=0), nan=0, posinf=0)

@@ -3,7 +3,7 @@ import pytest
 
 from sask.grids import smolyak
 from sask.surrogate import convergence
-from sask.surrogate.expansion import FIT_VALUES, Expansion
+from sask.surrogate.expansion import Expansion
 
 RESPONSES = {
     "wave": np.cos,
@@ -39,10 +39,11 @@ def test_the_verdict_follows_the_true_error(name, dimension, level):
         assert not flagged[errors(below) < 2e-3].any()
 
 
-def test_columns_beyond_the_first_block_get_their_own_answers():
-    x, y = smolyak(2, 6).points.T[..., None]
-    weights = np.linspace(1, 2, FIT_VALUES // len(x) + 5)
-    expansion = Expansion(2, 6, weights + weights * x + x * y)
+def test_columns_beyond_the_first_block_get_their_own_answers(monkeypatch):
+    monkeypatch.setattr("sask.surrogate.expansion.FIT_VALUES", 100)
+    x, y = smolyak(2, 3).points.T[..., None]
+    weights = np.linspace(1, 2, 8)
+    expansion = Expansion(2, 3, weights + weights * x + x * y)
     variance = weights**2 / 3 + 1 / 9
     first_order, total = expansion.sobol_indices()
     least, greatest, (median,) = expansion.order_statistics([0.5])
