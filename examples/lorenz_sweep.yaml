@@ -1,5 +1,5 @@
-# The Lorenz system from rest (rho < 1) through steady convection to the onset of chaos (rho > 24.74).
-name: Lorenz, 1000 values of rho
+# The Lorenz system from gentle, steady convection past the onset of chaos (rho > 24.74).
+name: Lorenz, 200 values of rho
 problem:
   equations:
     x: sigma*(y - x)
@@ -11,4 +11,4 @@ time: {end: 3, outputs: 301}
 solver: {method: sask, rtol: 1e-8}
 sweep:
   vary:
-    rho: {from: 0, to: 28, count: 1000}
+    rho: {from: 2, to: 28, count: 200}

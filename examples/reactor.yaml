@@ -22,5 +22,5 @@ problem:
 time: {end: 10}  # min
 sweep:
   vary:
-    feed: {from: 0.6, to: 1.4, count: 60}
-    T_coolant: {from: 285, to: 325, count: 60}
+    feed: {from: 0.6, to: 1.4, count: 32}
+    T_coolant: {from: 285, to: 325, count: 32}

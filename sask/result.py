@@ -111,7 +111,7 @@ class Result:
 
     def spectrum(self, member: int = 0, time: int = 0) -> dict[str, Any]:
         """Koopman `eigenvalues`, `modes`, `eigenfunctions`, `grid` and `condition` at an output time's index."""
-        return report.spectrum(self._source, member, time)
+        return _checked(report.spectrum(self._source, member, time))
 
     def to_xarray(self) -> xarray.Dataset:
         """One array for each variable over `member` and `t` (and `x`), with the swept targets as coordinates."""
@@ -163,7 +163,7 @@ class Result:
 
 
 def _checked(document: dict[str, Any]) -> dict[str, Any]:
-    if document.get("converged") is False:
+    if document.get("warning"):
         warnings.warn(document["warning"], SolveWarning, stacklevel=3)
     return document
 

@@ -78,7 +78,7 @@ def _costs(view: View, members: Indices) -> tuple[str, Array]:
 def _family(view: View, member: int) -> str:
     """The name of the curve that a member's solver lies on: settings that differ only in fineness share one."""
     ((solver, _),) = view.plan.sweep.solvers(np.array([member]))
-    name = solver.method
+    name: str = solver.method
     if solver.method == "sask" and solver.checkpoints is not None:
         name += ", fixed check points"
     if solver.method == "ask":

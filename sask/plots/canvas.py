@@ -39,6 +39,10 @@ def shorten(text: str, most: int = _LABEL_LETTERS) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
+class Alert(str):
+    """A note that casts doubt on what the figure shows. It gets a line of its own, in red."""
+
+
 class Sheet(Figure):
     """A figure that pyplot knows nothing of until `show` is called, and that a notebook displays."""
 
@@ -56,8 +60,11 @@ class Sheet(Figure):
 
 def new_sheet(plan: Plan, subject: str, notes: Iterable[str], height: float) -> Sheet:
     """An empty figure, headed by the job's name and a line on what it shows."""
-    line = "  ·  ".join(note for note in (subject if plan.name else "", *notes) if note)
-    lines = textwrap.wrap(printable(line), _NOTE_LETTERS, max_lines=3)
+    given = [note for note in (subject if plan.name else "", *notes) if note]
+    lines = []
+    for colour, alerting in ((MUTED, False), (RED, True)):
+        text = "  ·  ".join(note for note in given if isinstance(note, Alert) == alerting)
+        lines += [(line, colour) for line in textwrap.wrap(printable(text), _NOTE_LETTERS, max_lines=3)]
     heading = _TITLE_HEIGHT + _NOTE_HEIGHT * len(lines)
     height += heading
     sheet = Sheet(figsize=(_WIDTH, height), facecolor="white")
@@ -65,7 +72,9 @@ def new_sheet(plan: Plan, subject: str, notes: Iterable[str], height: float) -> 
     left = _MARGIN / _WIDTH
     title = shorten(plan.name or subject, 75)
     sheet.text(left, 1 - 0.14 / height, title, size=13, weight="bold", color=INK, va="top", **PLAIN)
-    sheet.text(left, 1 - _TITLE_HEIGHT / height, "\n".join(lines), size=9, color=MUTED, va="top", **PLAIN)
+    for row, (line, colour) in enumerate(lines):
+        top = 1 - (_TITLE_HEIGHT + row * _NOTE_HEIGHT) / height
+        sheet.text(left, top, line, size=9, color=colour, va="top", **PLAIN)
     return sheet
 
 
@@ -73,8 +82,14 @@ def panels(plan: Plan, subject: str, notes: Iterable[str], count: int, columns: 
     """A headed figure with `count` styled axes, in reading order."""
     columns = columns or (1 if count <= 3 else 2 if count in (4, 8) else 3)
     rows = math.ceil(count / columns)
-    sheet = new_sheet(plan, subject, notes, {1: 4.3, 2: 5.2}.get(rows, 1.8 * rows + 0.3))
+    height = {1: 4.3 if columns < 3 else 3.0, 2: 5.2}.get(rows, 1.8 * rows + 0.3)
+    sheet = new_sheet(plan, subject, notes, height)
     return sheet, [styled(sheet.add_subplot(rows, columns, place + 1)) for place in range(count)]
+
+
+def map_columns(count: int) -> int:
+    """Maps want panels that are about square, where curves want wide ones."""
+    return 2 if count == 4 else min(count, 3)
 
 
 def styled(axes: Axes) -> Axes:
@@ -92,7 +107,10 @@ def label(axes: Any, **texts: str) -> None:
     """Label the axes named `x`, `y` or `z`, or the panel's `title`."""
     for name, text in texts.items():
         setter = axes.set_title if name == "title" else getattr(axes, f"set_{name}label")
-        setter(shorten(text), color=INK, size=10, **PLAIN)
+        # On its side, a `u` reads as an `n`.
+        upright = name == "y" and len(text) <= 2 and axes.name != "3d"
+        stance = {"rotation": 0, "va": "center", "ha": "right"} if upright else {}
+        setter(shorten(text), color=INK, size=10, **stance, **PLAIN)
 
 
 def label_panels(axes: Sequence[Axes], x: str, names: Iterable[str]) -> None:
@@ -113,11 +131,14 @@ def legend(sheet: Sheet, entries: Sequence[tuple[Artist, str]]) -> None:
         text.set(color=INK, **PLAIN)
 
 
-def colour_bar(sheet: Sheet, colours: ScalarMappable, axes: Axes | Sequence[Axes], title: str) -> None:
+def colour_bar(sheet: Sheet, colours: ScalarMappable, axes: Axes | Sequence[Axes], title: str = "") -> None:
     bar = sheet.colorbar(colours, ax=axes, aspect=32, pad=0.02)
     bar.ax.spines["outline"].set_visible(False)
     bar.ax.tick_params(which="both", color=RULE, labelcolor=MUTED, labelsize=8.5)
-    label(bar.ax, y=title)
+    if len(title) <= 5:
+        label(bar.ax, title=title)
+    else:
+        label(bar.ax, y=title)
 
 
 def looks_logarithmic(values: Array) -> bool:
@@ -141,4 +162,5 @@ def heat_map(sheet: Sheet, axes: Axes, x: Array, y: Array, values: Array, title:
     mesh = axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **style)
     axes.grid(False)
     axes.set_facecolor(GRID)
-    colour_bar(sheet, mesh, axes, title)
+    label(axes, title=title)
+    colour_bar(sheet, mesh, axes)

@@ -23,6 +23,7 @@ def spectrum(view: View) -> Sheet:
         f"{len(values):,} eigenvalues at t = {document['t']:g}",
         view.describe_members(np.array([member])),
         f"condition number {document['condition']:.1e}",
+        "" if document["trustworthy"] else canvas.Alert("ill-conditioned: they may have few correct digits"),
     ]
     sheet, (axes,) = canvas.panels(view.plan, "Koopman spectrum", notes, 1)
     reach = np.abs(values).max() or 1.0
@@ -49,7 +50,7 @@ def _count(points: int) -> str:
 def grid(view: View) -> Sheet:
     """A sparse-grid sweep's nodes, or else the grid that SASK lays around the state."""
     plan, sweep = view.plan, view.plan.sweep
-    if sweep.design == "sparse_grid":
+    if sweep.level is not None:
         names, dimension, level = list(sweep.targets), len(sweep.targets), sweep.level
         purpose = "the sweep's nodes"
     else:
@@ -73,6 +74,6 @@ def grid(view: View) -> Sheet:
     for panel, (name, nodes, size, colour) in zip(axes, pairs, strict=True):
         x, y = np.pad(nodes.points, ((0, 0), (0, 2 - plane))).T
         panel.scatter(x, y, s=min(36, 400 / 2**drawn / drawn), color=colour, lw=0)
-        panel.set(aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+        panel.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), xticks=[-1, 0, 1], yticks=[-1, 0, 1])
         canvas.label(panel, title=f"{name}: {_count(size)} points", **dict(zip("xy", names, strict=False)))
     return sheet

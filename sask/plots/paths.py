@@ -9,14 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
-from sask.outcomes import FIRST_FAILURE, Ending
 from sask.plan import Indices
 from sask.plots import canvas
 from sask.plots.canvas import Sheet
 from sask.plots.view import View, evenly
 from sask.report import RequestError
-from sask.report.source import gather_outcomes
 from sask.report.tables import target_columns
 
 MOST_LINES = 48
@@ -24,7 +23,7 @@ MOST_DOTS = 5000
 MOST_TIMES = 20_000
 PROFILES = 9
 FIELD_PIXELS = 1000
-_NAMED_LINES = 8
+_NAMED_LINES = len(canvas.PALETTE)
 
 
 @dataclass(frozen=True)
@@ -59,17 +58,11 @@ class Colouring:
             canvas.legend(sheet, list(zip(keys, self.names, strict=True)))
 
 
-def _trouble(view: View, members: Indices) -> str:
-    ending = gather_outcomes(view.source, members).ending
-    counts = {"failed": (ending >= FIRST_FAILURE).sum(), "unfinished": (ending == Ending.PENDING).sum()}
-    return ", ".join(word if len(members) == 1 else f"{count} {word}" for word, count in counts.items() if count)
-
-
 def _notes(view: View, members: Indices) -> list[str]:
-    return [view.describe_members(members), _trouble(view, members)]
+    return [view.describe_members(members), view.trouble()]
 
 
-def _draw_lines(axes: Axes, colouring: Colouring, *coordinates: Any) -> None:
+def _draw_lines(axes: Any, colouring: Colouring, *coordinates: Any) -> None:
     """One line for each row of the coordinates, or a dot where a row has one value."""
     count, length = coordinates[0].shape
     if length == 1:
@@ -124,33 +117,38 @@ def phase(view: View) -> Sheet:
     members = view.members(MOST_LINES if len(times) > 1 else MOST_DOTS, len(times))
     _, y = view.read(members, times)
     sheet = canvas.new_sheet(plan, "Phase portrait", _notes(view, members), 5.6)
-    axes = canvas.styled(sheet.add_subplot()) if len(view.variables) == 2 else _space(sheet)
+    axes: Any = canvas.styled(sheet.add_subplot()) if len(view.variables) == 2 else _space(sheet)
     colouring = Colouring.of(view, members)
     _draw_lines(axes, colouring, *np.moveaxis(y, -1, 0))
     if len(times) > 1:
         axes.scatter(*y[:, 0].T, s=22, facecolors="white", edgecolors=colouring.colours, zorder=3)
     canvas.label(axes, **dict(zip("xyz", view.names, strict=False)))
     colouring.explain(sheet, [axes])
+    axes.set_anchor("C")  # a colour bar pulls it aside
     return sheet
 
 
 def _space(sheet: Sheet) -> Any:
     axes: Any = sheet.add_subplot(projection="3d")
-    axes.tick_params(labelcolor=canvas.MUTED, labelsize=8.5)
+    axes.tick_params(color=canvas.RULE, labelcolor=canvas.MUTED, labelsize=8.5)
+    axes.grid(False)
     axes.view_init(elev=20, azim=-55)
+    axes.set_box_aspect((4, 4, 3), zoom=1.08)
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
-        axis.set_pane_color("white")
+        axis.set_pane_color(canvas.GRID, 0.45)
         axis.line.set_color(canvas.RULE)
+        axis.set_major_locator(MaxNLocator(4))
     return axes
 
 
 def field(view: View) -> Sheet:
-    members = np.array([view.member or 0])
+    view = replace(view, member=view.member or 0)
+    members = view.members(1)
     points = evenly(len(view.x), 2 * FIELD_PIXELS)
     rows = min(FIELD_PIXELS, max(2, (4 << 20) // (len(view.x) * len(view.variables))))
     t, y = view.read(members, evenly(view.plan.time.count, rows))
-    count = len(view.names)
-    sheet, axes = canvas.panels(view.plan, "Field over space and time", _notes(view, members), count, min(count, 2))
+    count, notes = len(view.names), [*_notes(view, members), view.describe_variables()]
+    sheet, axes = canvas.panels(view.plan, "Field over space and time", notes, count, canvas.map_columns(count))
     for place, (panel, name) in enumerate(zip(axes, view.names, strict=True)):
         canvas.heat_map(sheet, panel, view.x[points], t[0], y[0, :, place][:, points], name)
         canvas.label(panel, x="x", y="t")

@@ -51,8 +51,7 @@ def _read(view: View, members: Indices) -> tuple[Array, Indices, list[str]]:
     notes = [
         f"at t = {t.flat[0]:g}" if t.size and np.ptp(t) == 0 else "each member at its own time",
         view.describe_members(members),
-        f"{len(failed):,} failed" if len(failed) else "",
-        f"{len(unfinished):,} unfinished" if len(unfinished) else "",
+        view.trouble(),
         view.describe_variables(),
     ]
     return values, failed, notes
@@ -112,7 +111,7 @@ def _over_grid(view: View, shape: tuple[int, ...]) -> Sheet:
         table, values, across, along = table.T, values.swapaxes(0, 1), along, across
     curves = len(table) <= _MOST_CURVES
     subject = "Response to {} and {}".format(*view.plan.sweep.targets)
-    sheet, axes = canvas.panels(view.plan, subject, notes, len(names), 0 if curves else min(len(names), 2))
+    sheet, axes = canvas.panels(view.plan, subject, notes, len(names), 0 if curves else canvas.map_columns(len(names)))
     for place, panel in enumerate(axes):
         x = _placed(panel, target_columns(view.plan, table[0])[along])
         order = np.argsort(x, kind="stable")

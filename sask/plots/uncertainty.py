@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,12 @@ from matplotlib.patches import Patch
 from sask import report
 from sask.formula.evaluate import Array
 from sask.plots import canvas
-from sask.plots.canvas import BLUE, INK, PALETTE, Sheet
+from sask.plots.canvas import BLUE, INK, PALETTE, Alert, Sheet
 from sask.plots.view import View, drawable, evenly
 from sask.report.statistics import describe_members
 
 MOST_MEMBERS = 20_000
 MOST_TIMES = 1000
-_NOT_CONVERGED = "NOT CONVERGED: raise sweep.level or narrow the ranges"
 _BANDS = (("0.05", "0.95", 0.18, "5 to 95%"), ("0.25", "0.75", 0.36, "25 to 75%"))
 
 
@@ -39,20 +39,25 @@ def _abscissa(view: View, t: Array) -> tuple[str, Array, str]:
 
 
 def band(view: View) -> Sheet:
+    view = replace(view, member=None)
     plan, times = view.plan, _shown_times(view)
     if plan.sweep.design == "sparse_grid":
         whole = report.summary(view.source)
         part = np.ix_(times, view.variables)
         t, mean = whole["t"][times], whole["mean"][part]
         quantiles = {level: values[part] for level, values in whole["quantiles"].items()}
-        notes = [f"from the surrogate through {plan.members:,} solves", "" if whole["converged"] else _NOT_CONVERGED]
+        notes = [f"from the surrogate through {plan.members:,} solves", Alert(whole["warning"] or "")]
     else:
         members = view.members(MOST_MEMBERS, len(times))
         own_times, y = view.read(members, times)
         described = describe_members([y], y.shape[1:])
         t, mean, quantiles = own_times[0], described["mean"], described["quantiles"]
         fewest = described["count"].min()
-        notes = [view.describe_members(members), f"only {fewest:,} reach every time" if fewest < len(members) else ""]
+        notes = [
+            view.describe_members(members),
+            view.trouble(),
+            f"only {fewest:,} reach every time" if fewest < len(members) else "",
+        ]
         if len(t) == 1 and not len(view.x):
             return _histograms(view, y[:, 0], [f"t = {t[0]:g}", *notes])
     name, along, when = _abscissa(view, t)
@@ -97,7 +102,7 @@ def _histograms(view: View, y: Array, notes: list[str]) -> Sheet:
 def sensitivity(view: View) -> Sheet:
     document, times = report.sensitivity(view.source), _shown_times(view)
     name, along, when = _abscissa(view, document["t"][times])
-    part = np.ix_(range(len(document["targets"])), times, view.variables)
+    part = np.ix_(np.arange(len(document["targets"])), times, view.variables)
     first, total = (np.moveaxis(document[order][part], 2, 0) for order in ("first_order", "total"))
     first, total = (values.reshape(*values.shape[:2], -1) for values in (first, total))  # [variable, target, along]
     shown = np.sort(np.argsort(-np.nan_to_num(total).max(axis=(0, 2)), kind="stable")[: len(PALETTE)])
@@ -107,7 +112,7 @@ def sensitivity(view: View) -> Sheet:
         f"from {view.plan.members:,} solves",
         f"the {len(shown)} targets that matter most" if len(shown) < total.shape[1] else "",
         view.describe_variables(),
-        "" if document["converged"] else _NOT_CONVERGED,
+        Alert(document["warning"] or ""),
     ]
     sheet, axes = canvas.panels(view.plan, "Sobol indices: each target's share of the variance", notes, len(view.names))
     for panel, own_first, own_total in zip(axes, first[:, shown], total[:, shown], strict=True):

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sask.formula.evaluate import Array
+from sask.outcomes import DOUBTFUL, FIRST_FAILURE, Ending
 from sask.plan import Indices, Plan
+from sask.plots.canvas import Alert
 from sask.report import RequestError, Selection, Source
 from sask.report.selection import parse_variables, position
+from sask.report.source import read_outcomes
 from sask.report.tables import target_columns
 
 MOST_PANELS = 12
@@ -96,6 +99,22 @@ class View:
         if len(members) == 1:
             return f"member {members[0]} ({self.label(members[0])})"
         return f"{total:,} members" if len(members) == total else f"{len(members):,} of {total:,} members"
+
+    def trouble(self) -> Alert:
+        """What is amiss with the members that the plot stands for, whether or not they are among those drawn."""
+        members = None if self.member is None else np.array([self.member])
+        ending = np.concatenate([outcomes.ending.copy() for _, outcomes in read_outcomes(self.source, members)])
+        counts = {
+            "failed": (ending >= FIRST_FAILURE).sum(),
+            "may be inaccurate": np.isin(ending, DOUBTFUL).sum(),
+            "did not finish": (ending == Ending.PENDING).sum(),
+        }
+        told = (
+            f"{count:,} of {len(ending):,} {verdict}" if len(ending) > 1 else f"this member {verdict}"
+            for verdict, count in counts.items()
+            if count
+        )
+        return Alert(", ".join(told))
 
     def describe_variables(self) -> str:
         total = len(self.plan.problem.variables)

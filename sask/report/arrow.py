@@ -16,7 +16,7 @@ from sask.report.tables import Column, member_columns, solution_columns
 if TYPE_CHECKING:
     import pyarrow
 
-_TABLE_CELLS = 1 << 22
+TABLE_CELLS = 1 << 22
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -33,12 +33,12 @@ def _array(column: Column) -> pyarrow.Array:
     return pyarrow.array(column, pyarrow.string() if column.dtype == object else None, from_pandas=True)
 
 
-def _csv(blocks: Iterable[dict[str, Column]]) -> Iterator[bytes]:
+def encode_csv(blocks: Iterable[dict[str, Column]]) -> Iterator[bytes]:
     import pyarrow
     import pyarrow.csv
 
     for number, columns in enumerate(blocks):
-        cells = {}
+        cells: dict[str, Column] = {}
         for name, column in columns.items():
             if column.ndim == 2:
                 cells |= {f"{name}[{point}]": values for point, values in enumerate(column.T)}
@@ -53,20 +53,20 @@ def _csv(blocks: Iterable[dict[str, Column]]) -> Iterator[bytes]:
 
 
 def solution_csv(source: Source, selection: Selection) -> Iterator[bytes]:
-    return _csv(solution_columns(selection, indices, block) for indices, block in selection.blocks(source))
+    return encode_csv(solution_columns(selection, indices, block) for indices, block in selection.blocks(source))
 
 
 def _member_blocks(source: Source, members: Indices) -> Iterator[dict[str, Column]]:
     """At least one block, so that a table without rows still has its columns."""
     plan = source.plan
-    rows = max(1, _TABLE_CELLS // (16 + len(plan.sweep.targets) + int(np.prod(plan.sample_shape))))
+    rows = max(1, TABLE_CELLS // (16 + len(plan.sweep.targets) + int(np.prod(plan.sample_shape))))
     for first in range(0, max(len(members), 1), rows):
         indices = members[first : first + rows]
         yield member_columns(plan, indices, gather_outcomes(source, indices))
 
 
 def members_csv(source: Source, members: Indices) -> Iterator[bytes]:
-    return _csv(_member_blocks(source, members))
+    return encode_csv(_member_blocks(source, members))
 
 
 def members_parquet(source: Source, members: Indices) -> Iterator[bytes]:

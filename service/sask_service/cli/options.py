@@ -10,8 +10,8 @@ from sask.plots.kinds import KINDS
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 JobId = Annotated[str, Argument(metavar="ID", help="The job's id, as `sask jobs` lists it.")]
-JobIds = Annotated[list[str], Argument(metavar="ID...", help="The jobs' ids, as `sask jobs` lists them.")]
-Specs = Annotated[list[str], Argument(metavar="SPEC...", help="Spec files in YAML, JSON or TOML; - is standard input.")]
+JobIds = Annotated[list[str], Argument(metavar="ID", help="The jobs' ids, as `sask jobs` lists them.")]
+Specs = Annotated[list[str], Argument(metavar="SPEC", help="Spec files in YAML, JSON or TOML; - is standard input.")]
 
 Json = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
 Url = Annotated[

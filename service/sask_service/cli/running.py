@@ -1,5 +1,6 @@
 """`sask run`: submit, wait, print and save."""
 
+import os
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ def run(
     plot: options.Plot = None,
     json: options.Json = False,
     url: Annotated[
-        str | None, Option("--url", envvar="SASK_URL", metavar="URL", help="Use this service instead of starting one.")
+        str | None, Option("--url", metavar="URL", help="Use this service, or SASK_URL's, instead of starting one.")
     ] = None,
     detach: Annotated[bool, Option("--detach", help="With --url: print the jobs' ids and do not wait.")] = False,
     scheduler: options.Scheduler = None,
@@ -44,10 +45,13 @@ def run(
     flags = {"scheduler": scheduler, "workers": workers, "data": data, "database": database, "host": host, "port": port}
     given = [name for name, value in flags.items() if value is not None]
     if url and given:
-        raise Mistake(f"--{given[0]} is for a service that this run starts, but --url or SASK_URL names one. Drop one.")
+        raise Mistake(f"--{given[0]} is for a service that this run starts, but --url names another. Drop one.")
+    if not url and not given:
+        url = os.environ.get("SASK_URL")
     if detach and (out or not url):
         raise Mistake("--detach needs --url, and takes no --out. Save the results later with `sask get`.")
-    saving.check_writable(out or [], plot)
+    paths = saving.for_each_spec(out or [], specs)
+    saving.check_writable([path for own in paths for path in own], plot, specs)
 
     with _terminated_as_interrupted(), spec_files(specs) as files, _connect(url, flags, files, plot) as client:
         # Waiting a moment for a lone job spares a quick one the progress bar.
@@ -55,7 +59,6 @@ def run(
         if detach:
             _print_ids(jobs, json)
             return
-        paths = saving.for_each_spec(out or [], [file.label for file in files])
         try:
             code = _finish(jobs, files, paths, plot, json, kept=bool(url or data or database))
         except KeyboardInterrupt:

@@ -20,7 +20,7 @@ def is_image(path: Path) -> bool:
     return format_of(path) in IMAGE_TYPES
 
 
-def check_writable(paths: Sequence[Path], plot: str | None) -> None:
+def check_writable(paths: Sequence[Path], plot: str | None, specs: Sequence[str] = ()) -> None:
     """Refuse now what would otherwise fail after the work is done."""
     try:
         images = [is_image(path) for path in paths]
@@ -28,7 +28,10 @@ def check_writable(paths: Sequence[Path], plot: str | None) -> None:
         raise Mistake(f"--out: {error}") from None
     if plot and not any(images):
         raise Mistake("--plot needs a file to draw in. Add --out plot.png.")
+    inputs = {Path(spec).resolve() for spec in specs}
     for path in paths:
+        if path.resolve() in inputs:
+            raise Mistake(f"--out: {path} would overwrite the spec. Choose another name.")
         if path.is_dir():
             raise Mistake(f"--out: {path} is a folder. Name a file.")
         if not path.parent.is_dir():
@@ -37,14 +40,14 @@ def check_writable(paths: Sequence[Path], plot: str | None) -> None:
             raise Mistake(f"--out: the folder {path.parent} cannot be written to. Choose another.")
 
 
-def for_each_spec(paths: Sequence[Path], labels: Sequence[str]) -> list[list[Path]]:
+def for_each_spec(paths: Sequence[Path], specs: Sequence[str]) -> list[list[Path]]:
     """With several specs, `out.npz` becomes `out-NAME.npz`, or `out-1.npz` and so on if their names repeat."""
-    if len(labels) == 1:
+    if len(specs) == 1:
         return [list(paths)]
-    tags = [Path(label).stem for label in labels]
+    tags = ["stdin" if spec == "-" else Path(spec).stem for spec in specs]
     if len({tag.casefold() for tag in tags}) < len(tags):
         tags = [str(place) for place in range(1, len(tags) + 1)]
-    return [[path.with_stem(f"{path.stem}-{tag}") for path in paths] for tag in tags]
+    return [[path.parent / f"{path.stem}-{tag}{path.suffix}" for path in paths] for tag in tags]
 
 
 def query_for(path: Path, part: Mapping[str, str | None], table: bool, plot: str | None) -> dict[str, Any]:

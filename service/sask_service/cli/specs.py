@@ -111,7 +111,7 @@ def presets(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The preset to print.")] = None,
     json: options.Json = False,
 ) -> None:
-    """List the built-in problems, or print one as a spec to start from."""
+    """List the built-in problems, or print one's spec."""
     from sask.presets import preset_description, preset_names, preset_text
     from sask_service.cli.terminal import print_json, print_table
 

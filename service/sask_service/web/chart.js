@@ -24,7 +24,10 @@ function roomy(range) {
 }
 
 // Halves cannot overflow when they are subtracted.
-const scale = ([low, high], from, to) => (value) => from + ((value / 2 - low / 2) / (high / 2 - low / 2)) * (to - from);
+const scale =
+  ([low, high], from, to) =>
+  (value) =>
+    from + ((value / 2 - low / 2) / (high / 2 - low / 2)) * (to - from);
 
 /** `curves` are lists of values at `along`, null where unknown. The last is the present one; the others are faint. */
 export function lineChart({ name, note, along, range, curves, height }) {
@@ -32,7 +35,9 @@ export function lineChart({ name, note, along, range, curves, height }) {
   const [x, y] = [scale(across, LEFT, WIDTH - RIGHT), scale(upward, height - BOTTOM, TOP)];
   const trace = (values) =>
     values
-      .map((value, at) => value !== null && `${(values[at - 1] ?? null) === null ? "M" : "L"}${x(along[at])},${y(value)}`)
+      .map(
+        (value, at) => value !== null && `${(values[at - 1] ?? null) === null ? "M" : "L"}${x(along[at])},${y(value)}`,
+      )
       .filter(Boolean)
       .join("");
   const present = curves.at(-1) ?? [];
@@ -46,7 +51,9 @@ export function lineChart({ name, note, along, range, curves, height }) {
       svg("line", { x1: LEFT, x2: WIDTH - RIGHT, y1: y(value), y2: y(value) }),
       svg("text", { x: LEFT - 6, y: y(value) + 3, "text-anchor": "end" }, number(value)),
     ]),
-    ticks(across, 5).map((value) => svg("text", { x: x(value), y: height - 3, "text-anchor": "middle" }, number(value))),
+    ticks(across, 5).map((value) =>
+      svg("text", { x: x(value), y: height - 3, "text-anchor": "middle" }, number(value)),
+    ),
     curves.map((values) => svg("path", { class: values !== present && "earlier", d: trace(values) })),
     head >= 0 && svg("circle", { cx: x(along[head]), cy: y(present[head]), r: 3 }),
   );

@@ -4,7 +4,7 @@ import { byId, fill, html } from "./dom.js";
 import { byteSize, counted, listed, number, toYaml } from "./format.js";
 import { json, latest, pause, RETRY_MS } from "./service.js";
 
-const FIRST_PRESET = "lorenz";
+const FIRST_PRESET = "sir";
 const TYPING_MS = 250;
 const LONGEST_KEPT = 100_000; // letters of a spec in the tab's storage
 const area = byId("spec");
@@ -21,7 +21,12 @@ function remember(key, text) {
 
 function coloured(line) {
   const [, indent, key, rest, comment] = line.match(/^([\s-]*)([^\s#:{["']+(?=:(?:\s|$)))?(.*?)((?<!\S)#.*)?$/s);
-  return [indent, key && html("span", { class: "key" }, key), rest, comment && html("span", { class: "comment" }, comment)];
+  return [
+    indent,
+    key && html("span", { class: "key" }, key),
+    rest,
+    comment && html("span", { class: "comment" }, comment),
+  ];
 }
 
 function drawLines(faults = []) {
@@ -67,7 +72,12 @@ const check = latest(
       byId("verdict"),
       html("h2", { class: "good" }, "Ready to run"),
       html("p", {}, `${counted(members, "member")} · ${counted(shape[1], "output time")} · ${byteSize(result_bytes)}`),
-      html("p", { class: "muted" }, `Solves for ${listed(variables)}`, targets.length && ` as ${listed(targets)} varies`),
+      html(
+        "p",
+        { class: "muted" },
+        `Solves for ${listed(variables)}`,
+        targets.length && ` as ${listed(targets)} varies`,
+      ),
     );
     byId("add-sweep").disabled = !suggestedSweep();
   },
@@ -104,7 +114,10 @@ function setText(text) {
 function suggestedSweep() {
   if (!checked || checked.targets.length || !/^problem:/m.test(area.value)) return null;
   const { parameters = {}, initial = {} } = checked.spec.problem;
-  const values = [...Object.entries(parameters), ...Object.entries(initial).map(([name, value]) => [`initial.${name}`, value])];
+  const values = [
+    ...Object.entries(parameters),
+    ...Object.entries(initial).map(([name, value]) => [`initial.${name}`, value]),
+  ];
   const [target, value] = values.find(([, value]) => typeof value === "number" && value !== 0) ?? [];
   const range = target && `{from: ${number(value / 2, 3)}, to: ${number(value * 1.5, 3)}, count: 25}`;
   return target && `sweep:\n  vary:\n    ${target}: ${range}\n`;

@@ -1,8 +1,21 @@
 // Numbers and users' text as the page shows them.
 
 const MISSING = "–";
-const TIME_UNITS = [["h", 3600], ["min", 60], ["s", 1], ["ms", 1e-3], ["µs", 1e-6], ["ns", 1e-9]];
-const SIZE_UNITS = [["TB", 1e12], ["GB", 1e9], ["MB", 1e6], ["kB", 1e3], ["bytes", 1]];
+const TIME_UNITS = [
+  ["h", 3600],
+  ["min", 60],
+  ["s", 1],
+  ["ms", 1e-3],
+  ["µs", 1e-6],
+  ["ns", 1e-9],
+];
+const SIZE_UNITS = [
+  ["TB", 1e12],
+  ["GB", 1e9],
+  ["MB", 1e6],
+  ["kB", 1e3],
+  ["bytes", 1],
+];
 
 export function number(value, digits = 6) {
   if (value === null || value === undefined) return MISSING;
@@ -53,14 +66,20 @@ export function extent(values) {
 /** A number, or the range of a field. */
 export function stateValue(value) {
   if (!Array.isArray(value)) return number(value);
-  return extent(value)?.map((bound) => number(bound, 4)).join(" to ") ?? MISSING;
+  return (
+    extent(value)
+      ?.map((bound) => number(bound, 4))
+      .join(" to ") ?? MISSING
+  );
 }
 
 const isMapping = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 
 // JSON is YAML too, so quoting is always right. Only text that cannot be mistaken goes without.
 const yamlScalar = (value) =>
-  typeof value === "string" && /^-?[\p{L}(][\p{L}\p{N}_ .()*/^+<>=-]*(?<! )$/u.test(value) && !/^(true|false|null)$/i.test(value)
+  typeof value === "string" &&
+  /^-?[\p{L}(][\p{L}\p{N}_ .()*/^+<>=-]*(?<! )$/u.test(value) &&
+  !/^(true|false|null)$/i.test(value)
     ? value
     : JSON.stringify(value);
 

@@ -34,7 +34,12 @@ export async function showJob(id, container, lifetime) {
 }
 
 const tile = (term, figure, note) =>
-  html("div", { class: "card" }, html("dt", {}, term), html("dd", {}, html("strong", {}, figure), html("small", {}, note)));
+  html(
+    "div",
+    { class: "card" },
+    html("dt", {}, term),
+    html("dd", {}, html("strong", {}, figure), html("small", {}, note)),
+  );
 
 class JobView {
   #metrics = null;
@@ -49,13 +54,20 @@ class JobView {
     this.plots = new PlotPanel(job, parts, lifetime);
     this.member = new MemberPanel(job, parts, lifetime);
     this.table = new MemberTable(job, parts, lifetime, (index) => this.member.choose(index));
-    this.watch = latest((signal) => this.#watch(signal), (problem) => this.#complain(problem), lifetime);
+    this.watch = latest(
+      (signal) => this.#watch(signal),
+      (problem) => this.#complain(problem),
+      lifetime,
+    );
 
     const labels = Object.entries(job.labels).map(([key, text]) => printable(`${key}: ${text}`));
     document.title = `${jobName(job)} · sask`;
     fill(parts.name, jobName(job));
     fill(parts.origin, [job.id, new Date(job.created_at).toLocaleString(), ...labels].join(" · "));
-    fill(parts.downloads, DOWNLOADS.map((offer) => this.#downloader(...offer)));
+    fill(
+      parts.downloads,
+      DOWNLOADS.map((offer) => this.#downloader(...offer)),
+    );
     parts.cancel.addEventListener("click", () => this.#attempt(() => this.#change("/cancel")));
     parts.resume.addEventListener("click", () => this.#attempt(() => this.#change("/resume")));
     parts.delete.addEventListener("click", () => this.#attempt(() => this.#delete()));
@@ -63,7 +75,8 @@ class JobView {
   }
 
   #downloader(route, format, purpose) {
-    const save = () => download(jobPath(this.job.id, `/${route}`), { format }, `sask-${this.job.id}-${route}.${format}`);
+    const save = () =>
+      download(jobPath(this.job.id, `/${route}`), { format }, `sask-${this.job.id}-${route}.${format}`);
     return html("button", { click: () => this.#attempt(save) }, html("strong", {}, `.${format} `), purpose);
   }
 
@@ -96,7 +109,10 @@ class JobView {
     this.member.follow();
     if (!hasEnded(job)) {
       let reading = null;
-      const read = () => (reading ??= this.#readMembers().then(() => pause(TABLE_MS)).then(() => (reading = null)));
+      const read = () =>
+        (reading ??= this.#readMembers()
+          .then(() => pause(TABLE_MS))
+          .then(() => (reading = null)));
       read();
       for await (const batch of events(job.id, { checkpoints: false }, signal)) {
         for (const [, change] of batch) Object.assign(job, change);
@@ -141,10 +157,15 @@ class JobView {
     fill(parts.remaining, percent(job.progress), this.#remaining());
     const warnings = [
       job.message,
-      doubtful && `${counted(doubtful, "member")} may be inaccurate. The first is member ${this.#metrics.first_doubtful}.`,
+      doubtful &&
+        `${counted(doubtful, "member")} may be inaccurate. The first is member ${this.#metrics.first_doubtful}.`,
       this.#convergence,
     ];
-    fill(parts.notices, this.#problem && notice("error", this.#problem), warnings.map((text) => text && notice("warning", text)));
+    fill(
+      parts.notices,
+      this.#problem && notice("error", this.#problem),
+      warnings.map((text) => text && notice("warning", text)),
+    );
     fill(parts.tiles, this.#tiles());
   }
 
@@ -159,8 +180,16 @@ class JobView {
     return [
       tile("Members", whole(members.total), tally),
       tile("Worst relative error", errorSize(error?.worst), errors && measured),
-      tile("Method", Object.keys(methods).join(", ") || "–", stats?.steps.count && `median ${counted(stats.steps.median, "step")}`),
-      tile("Time", duration(Math.max(seconds, 0)), stats?.seconds.count && `${duration(stats.seconds.total)} in the solvers`),
+      tile(
+        "Method",
+        Object.keys(methods).join(", ") || "–",
+        stats?.steps.count && `median ${counted(stats.steps.median, "step")}`,
+      ),
+      tile(
+        "Time",
+        duration(Math.max(seconds, 0)),
+        stats?.seconds.count && `${duration(stats.seconds.total)} in the solvers`,
+      ),
     ];
   }
 }

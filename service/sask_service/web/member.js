@@ -31,7 +31,10 @@ export class MemberPanel {
   }
 
   async #describe(signal) {
-    const { items } = await json(jobPath(this.job.id, "/members"), { query: { offset: this.#index, limit: 1 }, signal });
+    const { items } = await json(jobPath(this.job.id, "/members"), {
+      query: { offset: this.#index, limit: 1 },
+      signal,
+    });
     const [{ index, status, values, message }] = items;
     const settings = Object.entries(values).map(([target, value]) => `${target} = ${sweptValue(value)}`);
     fill(this.parts["member-title"], `Member ${index} `, statusPill(status));
@@ -78,7 +81,14 @@ export class MemberPanel {
       const when = newest ? `t = ${number(newest.t, 4)}` : "";
       if (x) return lineChart({ name, height, note: when, along: x, range: extent(x), curves: values });
       const along = this.#states.map((state) => state.t);
-      return lineChart({ name, height, note: newest && `${number(values.at(-1))} at ${when}`, along, range: span, curves: [values] });
+      return lineChart({
+        name,
+        height,
+        note: newest && `${number(values.at(-1))} at ${when}`,
+        along,
+        range: span,
+        curves: [values],
+      });
     });
     const more = this.job.variables.length - this.names.length;
     fill(this.parts.chart, charts, more && html("p", { class: "muted" }, `The plots show the other ${more}.`));

@@ -70,7 +70,11 @@ export class MemberTable {
     const { sort } = this.#query;
     const order = key && ((sort === key && "ascending") || (sort === `-${key}` && "descending"));
     const click = () => this.#ask({ sort: sort === key ? `-${key}` : key, offset: 0 });
-    return html("th", { scope: "col", "aria-sort": order }, key ? html("button", { "data-key": key, click }, heading) : heading);
+    return html(
+      "th",
+      { scope: "col", "aria-sort": order },
+      key ? html("button", { "data-key": key, click }, heading) : heading,
+    );
   }
 
   #row(member) {
@@ -82,14 +86,36 @@ export class MemberTable {
       click: () => this.#choose(member.index),
       keydown: (event) => event.key === "Enter" && this.#choose(member.index),
     };
-    return html("tr", attributes, this.columns.map(({ cell }) => html("td", {}, cell(member))));
+    return html(
+      "tr",
+      attributes,
+      this.columns.map(({ cell }) => html("td", {}, cell(member))),
+    );
   }
 
   #draw() {
     const { members, range, previous, next } = this.parts;
     const [{ items, total }, { offset }] = [this.#page, this.#query];
-    const head = html("thead", {}, html("tr", {}, this.columns.map((column) => this.#heading(column))));
-    keepingFocus(members, () => fill(members, head, html("tbody", {}, items.map((member) => this.#row(member)))));
+    const head = html(
+      "thead",
+      {},
+      html(
+        "tr",
+        {},
+        this.columns.map((column) => this.#heading(column)),
+      ),
+    );
+    keepingFocus(members, () =>
+      fill(
+        members,
+        head,
+        html(
+          "tbody",
+          {},
+          items.map((member) => this.#row(member)),
+        ),
+      ),
+    );
     fill(range, items.length ? `${whole(offset + 1)} to ${whole(offset + items.length)} of ${whole(total)}` : "None");
     previous.disabled = offset === 0;
     next.disabled = offset + PAGE >= total;

@@ -25,22 +25,40 @@ export class PlotPanel {
   constructor(job, parts, lifetime) {
     this.job = job;
     this.parts = parts;
-    this.draw = latest((signal) => this.#draw(signal), (problem) => this.#show(html("p", {}, problem.message)), lifetime);
+    this.draw = latest(
+      (signal) => this.#draw(signal),
+      (problem) => this.#show(html("p", {}, problem.message)),
+      lifetime,
+    );
     lifetime.addEventListener("abort", () => URL.revokeObjectURL(this.#image));
 
     const index = (length) => ({ type: "number", min: 0, max: length - 1, placeholder: "auto", change: this.draw });
     this.#inputs = {
-      variables: html("input", { placeholder: "all", title: "Names, such as x,y", spellcheck: "false", change: this.draw }),
+      variables: html("input", {
+        placeholder: "all",
+        title: "Names, such as x,y",
+        spellcheck: "false",
+        change: this.draw,
+      }),
       member: html("input", index(job.shape[0])),
       time: html("input", { ...index(job.shape[1]), title: "The index of an output time" }),
     };
     const labels = { variables: "Variables", member: "Member", time: "Output" };
     const saver = (format) =>
       html("button", { class: format === "png" && "push", click: () => this.#save(format) }, format.toUpperCase());
-    fill(parts["plot-tools"], Object.entries(this.#inputs).map(([name, input]) => html("label", {}, labels[name], input)), saver("png"), saver("svg"));
-    fill(parts.kinds, job.plots.map((kind) => html("button", { value: kind, click: () => this.#open(kind) }, KINDS[kind][0])));
+    fill(
+      parts["plot-tools"],
+      Object.entries(this.#inputs).map(([name, input]) => html("label", {}, labels[name], input)),
+      saver("png"),
+      saver("svg"),
+    );
+    fill(
+      parts.kinds,
+      job.plots.map((kind) => html("button", { value: kind, click: () => this.#open(kind) }, KINDS[kind][0])),
+    );
     this.#select(job.plots[0]);
-    if (!hasEnded(job)) this.#show(html("p", {}, "The plot appears when the job ends. Pick a tab to see what is there so far."));
+    if (!hasEnded(job))
+      this.#show(html("p", {}, "The plot appears when the job ends. Pick a tab to see what is there so far."));
   }
 
   #select(kind) {
@@ -59,7 +77,11 @@ export class PlotPanel {
 
   #query(format) {
     const heeded = Object.entries(this.#inputs).filter(([name]) => KINDS[this.#kind].includes(name));
-    return { kind: this.#kind, format, ...Object.fromEntries(heeded.map(([name, input]) => [name, input.value.trim()])) };
+    return {
+      kind: this.#kind,
+      format,
+      ...Object.fromEntries(heeded.map(([name, input]) => [name, input.value.trim()])),
+    };
   }
 
   #show(content) {
@@ -77,8 +99,8 @@ export class PlotPanel {
   }
 
   #save(format) {
-    download(jobPath(this.job.id, "/plot"), this.#query(format), `sask-${this.job.id}-${this.#kind}.${format}`).catch((problem) =>
-      this.#show(html("p", {}, problem.message)),
+    download(jobPath(this.job.id, "/plot"), this.#query(format), `sask-${this.job.id}-${this.#kind}.${format}`).catch(
+      (problem) => this.#show(html("p", {}, problem.message)),
     );
   }
 }

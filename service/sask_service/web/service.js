@@ -95,7 +95,7 @@ async function* framed(response) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   const fields = (frame) => Object.fromEntries(frame.split("\n").map((line) => line.split(/: (.*)/s, 2)));
   let unfinished = "";
-  for (let piece; !(piece = await reader.read()).done; ) {
+  for (let piece; !(piece = await reader.read()).done;) {
     const texts = (unfinished + piece.value).split("\n\n");
     unfinished = texts.pop();
     const frames = texts.map(fields).filter((frame) => frame.data);

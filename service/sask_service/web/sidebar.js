@@ -12,7 +12,10 @@ let drawn = "";
 function entry(job) {
   const href = `#job/${job.id}`;
   const state = hasEnded(job) ? job.status : `${job.status} ${percent(job.progress)}`;
-  const facts = [html("span", { class: `status dot ${job.status}` }), `${state} · ${counted(job.members.total, "member")}`];
+  const facts = [
+    html("span", { class: `status dot ${job.status}` }),
+    `${state} · ${counted(job.members.total, "member")}`,
+  ];
   const link = { href, title: jobName(job), "data-key": job.id, "aria-current": location.hash === href && "page" };
   return html("li", {}, html("a", link, html("strong", {}, jobName(job)), html("small", {}, facts)));
 }
@@ -36,7 +39,9 @@ async function load(signal) {
   const state = JSON.stringify([jobs, cursor, location.hash]);
   if (state === drawn) return;
   drawn = state;
-  const last = cursor ? html("button", { click: showOlder }, "Older jobs") : !jobs.length && html("p", { class: "muted" }, "No jobs yet.");
+  const last = cursor
+    ? html("button", { click: showOlder }, "Older jobs")
+    : !jobs.length && html("p", { class: "muted" }, "No jobs yet.");
   keepingFocus(byId("jobs"), () => fill(byId("jobs"), jobs.map(entry), last && html("li", {}, last)));
 }
 
