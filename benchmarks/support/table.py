@@ -55,14 +55,22 @@ def _quantity(value: float | None, unit: str) -> str:
     return f"{_figure(value / size)} {name}".strip()
 
 
+def _comparison(row: Row) -> str:
+    if row.ratio is None:
+        return ""
+    if row.at_most is not None:
+        return f"{_figure(row.ratio)}× as much"
+    return f"{_figure(row.ratio)}× better" if row.ratio >= 1 else f"{_figure(1 / row.ratio)}× worse"
+
+
 def _cells(row: Row) -> tuple[str, ...]:
-    ratio = "" if row.ratio is None else f"{_figure(row.ratio)}× {'better' if row.at_most is None else 'as much'}"
     if row.at_most is not None:
         target = f"≤ {_figure(row.at_most)}×" if row.against else f"≤ {_quantity(row.at_most, row.unit)}"
     else:
         target = "" if row.at_least is None else f"≥ {_figure(row.at_least)}×"
     ours, theirs = _quantity(row.ours, row.unit), _quantity(row.theirs, row.unit)
-    return row.what, ours, row.against, theirs, ratio, target, {True: "yes", False: "NO", None: ""}[row.met], row.note
+    verdict = {True: "yes", False: "NO", None: ""}[row.met]
+    return row.what, ours, row.against, theirs, _comparison(row), target, verdict, row.note
 
 
 def format_table(rows: Sequence[Row]) -> str:
