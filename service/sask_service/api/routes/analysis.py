@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Query, Request, Response
 
 from sask import plots, report
+from sask.errors import SpecError
 from sask.plots.kinds import KINDS
 from sask.report.files import IMAGE_TYPES
 from sask_service.api import schemas
@@ -20,6 +21,7 @@ from sask_service.api.source import StoredSource
 router = make_router("analysis", 404, 409, 503)
 
 PREDICTION_BYTES = 64 << 20
+_PREDICTION_FORM = 'values: the body must have this key alone, as in {"values": {"rho": [10.5, 12]}}.'
 
 
 @router.get("/v1/jobs/{id}/metrics", response_model=schemas.Metrics)
@@ -60,7 +62,10 @@ async def get_sensitivity(request: Request, context: Shared, id: JobId) -> Respo
 )
 async def predict(request: Request, context: Shared, id: JobId) -> Response:
     """A sparse-grid sweep's surrogate at other values of its targets."""
-    values = await with_document(request, context, _values)
+    try:
+        values = await with_document(request, context, _values)
+    except SpecError as error:
+        raise Refusal(422, f"{_PREDICTION_FORM} Read as a spec would be, it gives: {error}") from None
     return await context.analyse(
         request, id, lambda source: json_reply(report.predict(source, values, max_bytes=PREDICTION_BYTES))
     )
@@ -68,7 +73,7 @@ async def predict(request: Request, context: Shared, id: JobId) -> Response:
 
 def _values(document: Any) -> Any:
     if not isinstance(document, dict) or list(document) != ["values"]:
-        raise Refusal(422, 'values: the body must have this key alone, as in {"values": {"rho": [10.5, 12]}}.')
+        raise Refusal(422, _PREDICTION_FORM)
     return document["values"]
 
 
