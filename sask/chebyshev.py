@@ -15,7 +15,7 @@ _MATRIX_SIZE = 65  # nodes up to which a matrix product beats the cosine transfo
 
 def polynomials(x: Array, count: int) -> Array:
     """T_0(x) to T_(count - 1)(x), along a new first axis."""
-    return np.moveaxis(np.polynomial.chebyshev.chebvander(x, count - 1), -1, 0)
+    return np.moveaxis(np.asarray(np.polynomial.chebyshev.chebvander(x, count - 1), np.float64), -1, 0)
 
 
 def polynomial_slopes(x: Array, count: int) -> Array:

@@ -110,7 +110,7 @@ class Grid:
         """
         axes, degrees = np.zeros((2, max(1, *map(len, self._families)), self.size), dtype=np.int64)
         for levels, family in self._families.items():
-            choice, *positions = np.indices(family.numbers.shape, sparse=True)
+            choice, *positions = np.indices(family.numbers.shape)
             for factor, level in enumerate(levels):
                 axes[factor, family.numbers] = family.axes[choice, factor]
                 degrees[factor, family.numbers] = self._rule.added(level).start + positions[factor]
@@ -196,7 +196,7 @@ class Grid:
         blocks = []
         for levels, family in self._families.items():
             rows = (triangle[self._rule.added(level), : self._rule.sizes[level]] for level in levels)
-            blocks.append((family.numbers, self._subgrids[levels], reduce(np.kron, rows, np.ones((1, 1)))))
+            blocks.append((family.numbers, self._subgrids[levels], _kronecker(rows)))
         return _assemble(blocks, (self.size, self.size))
 
     def _hierarchical_derivatives(self, hierarchy: Array, inverse: Array) -> csr_array:
@@ -213,7 +213,7 @@ class Grid:
                 operators = [np.eye(len(rule.added(other))) for other in levels]
                 lines[active], operators[active] = slice(None), slopes[level]
                 columns = (family.numbers.T + self.size * family.axes[:, active]).T
-                blocks.append((self._subgrids[levels][:, *lines], columns, reduce(np.kron, operators)))
+                blocks.append((self._subgrids[levels][:, *lines], columns, _kronecker(operators)))
         return _assemble(blocks, (self.size, self.dimension * self.size)).tocsc()
 
     @cached_property
@@ -253,7 +253,14 @@ def _assemble(blocks: Iterable[tuple[Integers, Integers, Array]], shape: tuple[i
     return csr_array((values, tuple(coordinates)), shape=shape)
 
 
-def _denoised(values: Array) -> Array:
+def _kronecker(matrices: Iterable[Array]) -> NDArray[Any]:
+    result: NDArray[Any] = np.ones((1, 1))
+    for matrix in matrices:
+        result = np.kron(result, matrix)
+    return result
+
+
+def _denoised(values: NDArray[Any]) -> Array:
     """Zero, in place, what is left by rounding where terms cancel exactly."""
     values[np.abs(values) <= _NOISE * np.abs(values).max(initial=0)] = 0
     return values

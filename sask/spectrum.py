@@ -15,7 +15,8 @@ from sask.koopman import Complex, Decomposition, decompose
 from sask.members import Members
 from sask.plan import Plan
 
-MAX_POINTS = 520  # about a second of work, and an answer of some megabytes: a field of 256 points fits
+MAX_POINTS = 800  # a few seconds of work, and an answer of tens of megabytes
+SINGULAR = 2.0**52  # a condition number means nothing beyond this
 LEVEL_TWO_POINTS = 100  # level 2 is chosen where it has no more points than this
 RELATIVE_RADIUS = 0.1
 ATOLS_IN_RADIUS = 1e3
@@ -34,7 +35,7 @@ class Spectrum:
     grid: Array  # [point, coordinate], with the state itself first
     coordinates: list[str]  # the states, `u[j]` for each point of a field, then `t` if the equations use it
     radius: Array  # [coordinate]
-    condition: float  # of the matrix of eigenfunctions
+    condition: float  # of the matrix of eigenfunctions, at most SINGULAR
     trustworthy: bool  # whether the sum above reproduces the local solution, for `s` up to `horizon`
     horizon: float  # about the time that the state takes to cross the box
     residual: float  # the largest error of that sum, relative to the state's size
@@ -60,6 +61,8 @@ def spectrum(plan: Plan, index: int, t: float, state: ArrayLike) -> Spectrum:
             "The modes do not reproduce the local solution: the Koopman matrix is defective or nearly so, "
             "and some eigenvalues may have few correct digits."
         )
+    if not trustworthy and system.uses_time:
+        warnings.append("That is usual with t in the equations, as t itself is no sum of exponentials.")
     if coarsened:
         warnings.append(f"The grid is coarser than the solver's, as a spectrum takes at most {MAX_POINTS} points.")
     if as_in_paper and (radius < wanted).any():
@@ -69,7 +72,7 @@ def spectrum(plan: Plan, index: int, t: float, state: ArrayLike) -> Spectrum:
         grid=decomposition.points,
         coordinates=system.coordinates,
         radius=radius,
-        condition=decomposition.condition,
+        condition=min(decomposition.condition, SINGULAR),
         trustworthy=trustworthy,
         horizon=abs(horizon),
         residual=decomposition.residual(horizon),

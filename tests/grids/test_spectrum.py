@@ -96,6 +96,7 @@ def test_time_in_the_equations_becomes_a_coordinate():
     found = at_start({"equations": {"x": "-2*x + cos(t)"}, "initial": {"x": 1}}, end=10)
     assert found.coordinates == ["x", "t"]
     assert_among(found.eigenvalues, -2)
+    assert found.trustworthy or "t in the equations" in found.warning
 
 
 def test_a_defective_system_says_so():
@@ -104,6 +105,7 @@ def test_a_defective_system_says_so():
     )
     assert not found.trustworthy
     assert "defective" in found.warning
+    assert 1e12 < found.condition < np.inf
 
 
 def test_the_box_shrinks_to_where_the_equations_are_defined():

@@ -33,7 +33,7 @@ def _solve_block(beta, sigma, gamma, omega, seed):
 
     states = [np.array([1 - seed, 0 * seed, seed, 0 * seed])]
     for days in np.diff([0, *TIMES]):
-        states.append(oracle.rk4(f, states[-1], days, steps=days))
+        states.append(oracle.rk4(f, states[-1], days, steps=days // 2))
     return np.vstack(states[1:])
 
 
