@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from functools import lru_cache
+from functools import cache
 from typing import NamedTuple
 
 from sask.errors import SpecError
@@ -41,23 +41,24 @@ class Limits(NamedTuple):
 
     @classmethod
     def from_environment(cls) -> Limits:
-        return _from_texts(tuple(map(os.environ.get, _VARIABLES)))
+        variables = {name: f"SASK_{name.upper()}" for name in cls._fields}
+        return cls(
+            **{name: _whole_number(variable) for name, variable in variables.items() if os.environ.get(variable)}
+        )
 
     def exceeded(self, limit: str, what: str, remedy: str) -> str:
         """The message for passing a limit."""
         return f"{what}, over the limit {limit} of {getattr(self, limit):,}. {remedy}, or raise SASK_{limit.upper()}."
 
 
-_VARIABLES = tuple(f"SASK_{name.upper()}" for name in Limits._fields)
+@cache
+def default_limits() -> Limits:
+    """Read once, as looking through the environment would be a quarter of the cost of checking a small spec."""
+    return Limits.from_environment()
 
 
-@lru_cache(1)
-def _from_texts(texts: tuple[str | None, ...]) -> Limits:
-    given = zip(_VARIABLES, texts, Limits(), strict=True)
-    return Limits(*(_whole_number(variable, text) if text else default for variable, text, default in given))
-
-
-def _whole_number(variable: str, text: str) -> int:
+def _whole_number(variable: str) -> int:
+    text = os.environ[variable]
     try:
         value = float(text)
     except ValueError:

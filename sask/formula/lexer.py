@@ -16,6 +16,7 @@ from sask.limits import Limits
 
 _NUMBER = re.compile(r"([0-9.]+)(([eEdD])([-+]?)[0-9]+)?")
 _LIBRARY_CONSTANTS = {"pi": math.pi, "e": math.e, "tau": math.tau}
+_DEEPER = dict.fromkeys(signs.CLOSING, 1) | dict.fromkeys(signs.CLOSING.values(), -1)
 _DESCRIPTIONS = {
     Uses.PARAMETER: "a parameter",
     Uses.SWEPT: "a swept parameter",
@@ -34,6 +35,8 @@ class Word(NamedTuple):
 
 
 class Token(NamedTuple):
+    """Lark reads only `type`."""
+
     type: str
     value: Any
     word: Word
@@ -55,12 +58,16 @@ class _Bracket:
     dummy: str | None = None
 
 
-def _split(text: str) -> list[Word]:
-    return [
-        Word(str(match.lastgroup), match[0], match.start())
-        for match in WORDS.finditer(text)
-        if match.lastgroup != "blank"
-    ]
+def _split(text: str, limits: Limits) -> list[Word]:
+    """The words, up to the bracket that is nested too deep if there is one."""
+    words, depth = [], 0
+    for match in WORDS.finditer(text):
+        if (kind := match.lastgroup or "") != "blank":
+            words.append(Word(kind, match[0], match.start()))
+            depth += _DEEPER.get(match[0], 0)
+            if depth > limits.max_formula_nesting:
+                break
+    return words
 
 
 def _exponent_name(word: Word) -> str:
@@ -68,9 +75,9 @@ def _exponent_name(word: Word) -> str:
     return unicodedata.normalize("NFKC", word.text.lstrip("⁺⁻"))
 
 
-def names_in(text: str) -> list[str]:
+def names_in(text: str, limits: Limits) -> list[str]:
     """The words that may stand for declared names, each once."""
-    words = _split(text)
+    words = _split(text, limits)
     names = (
         word.text if word.kind == "name" else _exponent_name(word)
         for word, following in zip(words, [*words[1:], *words[-1:]], strict=True)
@@ -83,9 +90,9 @@ class Lexer:
     def __init__(self, text: str, scope: Scope, place: Place, limits: Limits) -> None:
         self.uses, self.terms = 0, 0
         self._text, self._scope, self._place, self._limits = text, scope, place, limits
-        self._forbidden = ~int(place.allowed) & sum(Uses)
+        self._forbidden = ~int(place.allowed)
         self._end = Word("end", "", len(text.rstrip()))
-        self._words = _split(text)
+        self._words = _split(text, limits)
         self._next = 0
         self._brackets = [_Bracket(self._end)]
         self._integral: _Bracket | None = None
@@ -315,7 +322,7 @@ class Lexer:
         depth = ahead = 0
         while depth >= 0 and (word := self._peek(ahead)) is not self._end:
             ahead += 1
-            depth += (word.text in signs.CLOSING) - (word.text in signs.CLOSING.values())
+            depth += _DEEPER.get(word.text, 0)
             if word.text == "," and depth == 0:
                 if self._peek(ahead).kind == "name" and self._peek(ahead + 1).text == ",":
                     return canonical(self._peek(ahead).text)

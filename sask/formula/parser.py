@@ -36,7 +36,7 @@ _MIRRORED = {"gt": "lt", "ge": "le"}
 def parse(text: str, scope: Scope, place: Place, limits: Limits) -> Formula:
     """The formula in a tidied text. Raises `FormulaError`, or `Unusable` where the fault is another formula's."""
     lexer = Lexer(text, scope, place, limits)
-    state = _parser().parse_interactive("").parser_state
+    state: Any = _parser().parse_interactive("").parser_state
     for token in lexer:
         try:
             tree = state.feed_token(token, token.type == "$END")

@@ -74,7 +74,7 @@ class Scope:
         """The declared name that `word` spells."""
         if word in self.meanings:
             return word
-        names = self._spellings.get(canonical(word), ())
+        names = self._spellings.get(canonical(word), [])
         return names[0] if len(names) == 1 else None
 
     def needed_by(self, word: str) -> str | None:
@@ -92,7 +92,7 @@ class Scope:
 
     def why_unknown(self, word: str) -> str:
         start = f"Unknown name {quoted(word)}."
-        if len(forms := self._spellings.get(canonical(word), ())) > 1:
+        if len(forms := self._spellings.get(canonical(word), [])) > 1:
             return f"{start} It could be {quoted(forms[0])} or {quoted(forms[1])}: spell it as one of them."
         if word in ("e", "E"):
             return f"{start} Declare it under parameters, or write exp(...) for a power of Euler's number."

@@ -20,5 +20,5 @@ problem:
       if(t == 0, 0.2 + sin(2*pi*x), 0.2 + kernel_width/t
       * integral(s*exp(kernel_depth*cos(2*pi*(x - 0.2*t - kernel_width*s)) - s^2), s, -kernel_reach, kernel_reach)
       / integral(exp(kernel_depth*cos(2*pi*(x - 0.2*t - kernel_width*s)) - s^2), s, -kernel_reach, kernel_reach)
-      / (kernel_reach^2*(2 + 4*pi*t + 160*nu*t) < 6000))
+      / (kernel_depth < 650 and kernel_reach^2*(2 + 4*pi*t + 160*nu*t) < 10000))
 time: {end: 1}

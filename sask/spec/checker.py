@@ -11,7 +11,7 @@ from sask.formula.lexer import Place
 from sask.formula.parser import parse
 from sask.formula.scope import Formula, FormulaError, Scope, Unusable, Uses
 from sask.formula.spelling import did_you_mean, quoted, tidy
-from sask.formula.tree import leaf, number, walk
+from sask.formula.tree import Node, number, walk
 from sask.limits import Limits
 from sask.spec.document import MOST_FAULTS, Path
 
@@ -49,6 +49,8 @@ class Checker:
         self.origins: dict[Path, tuple[Path, int]] = {}  # where an entry was written, and on which line of a text
         self.scope = _NO_NAMES
         self.parameters: dict[str, float] = {}
+        self.per_state_values = 0
+        self._values: dict[Node, float] = {}
 
     def fault(self, path: Path, message: str) -> Any:
         self.faults.append((path, message))
@@ -100,11 +102,19 @@ class Checker:
         formula = self.formula(value, path, CONSTANT)
         if formula is None or formula.tree.op == "number":
             return formula and formula.tree.value
-        names = [found.value for found in walk([formula.tree]) if found.op == "parameter"]
-        (result,) = evaluate([formula.tree], {leaf("parameter", name): self.parameters[name] for name in names})
-        return (
-            float(result) if math.isfinite(result) else self.fault(path, f"This gives {result}, not a finite number.")
-        )
+        result = self._value(formula.tree)
+        return result if math.isfinite(result) else self.fault(path, f"This gives {result}, not a finite number.")
+
+    def _value(self, tree: Node) -> float:
+        """Each node is worked out once, however many numbers use a long definition."""
+        known = self._values
+        for part in walk([tree], lambda part: part in known or part.op == "integral"):
+            if part not in known:
+                inputs = walk([part]) if part.op == "integral" else [part, *part.args]
+                leaves = {used: self.parameters[used.value] for used in inputs if used.op == "parameter"}
+                leaves |= {used: known[used] for used in inputs if used in known}
+                known[part] = float(evaluate([part], leaves)[0])
+        return known[tree]
 
     def positive(self, value: Any, path: Path) -> float | None:
         found = self.number(value, path)

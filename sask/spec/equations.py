@@ -29,6 +29,7 @@ _LONGEST_LEFT_SIDE = 300
 
 def read_equations(check: Checker, value: Any) -> dict[str, Any]:
     """Each state's derivative, from a mapping, a list of lines or one text of lines."""
+    entries: list[tuple[str, Any, Path, int]]
     if isinstance(value, dict):
         if all(map(str.isidentifier, value)):
             return value

@@ -56,7 +56,7 @@ class Texts(NamedTuple):
 
 @dataclass(eq=False)
 class Formulas:
-    """Shared: never modify it."""
+    """Shared between plans."""
 
     scope: Scope
     faults: list[tuple[Path, str]]
@@ -64,6 +64,7 @@ class Formulas:
     constants: dict[str, float] = field(default_factory=dict)  # parameter leaves whose values are constant formulas
     fixed: dict[Path, Formula] = field(default_factory=dict)  # the same for every member, so they can be tried
     stop: Node | None = None
+    known_good: tuple[Any, ...] | None = None  # the last values for which all of `fixed` was finite
 
 
 def parse_formulas(texts: Texts, limits: Limits) -> Formulas:
@@ -145,7 +146,7 @@ def _define(check: Checker, texts: Texts, homes: dict[str, str], formulas: Formu
 
 def _in_order(check: Checker, written: dict[str, Any], homes: dict[str, str]) -> list[str]:
     """The names, each after those that it uses. Names in a circle, and those that use them, are left out."""
-    needs = {name: _needs(check.scope, text, written) for name, text in written.items()}
+    needs = {name: _needs(check, text, written) for name, text in written.items()}
     sorter = TopologicalSorter(needs)
     try:
         sorter.prepare()
@@ -161,8 +162,8 @@ def _in_order(check: Checker, written: dict[str, Any], homes: dict[str, str]) ->
     return order
 
 
-def _needs(scope: Scope, text: Any, written: dict[str, Any]) -> list[str]:
-    names = map(scope.needed_by, names_in(tidy(text))) if isinstance(text, str) else ()
+def _needs(check: Checker, text: Any, written: dict[str, Any]) -> list[str]:
+    names = map(check.scope.needed_by, names_in(tidy(text), check.limits)) if isinstance(text, str) else ()
     return [name for name in names if name in written]
 
 

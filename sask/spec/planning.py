@@ -1,13 +1,12 @@
 """Checks a whole spec."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 from sask.errors import Fault
 from sask.formula.scope import Scope
 from sask.formula.spelling import quoted
-from sask.limits import Limits
+from sask.limits import Limits, default_limits
 from sask.plan import Plan
 from sask.presets import preset_names
 from sask.spec import presets, sweep, timing
@@ -28,17 +27,19 @@ MOST_LABELS = 100
 
 def make_plan(document: Mapping[str, Any], limits: Limits | None = None) -> Plan:
     """The plan for a spec. Raises `SpecError` with everything that is wrong with it."""
-    check = Checker(limits or Limits.from_environment())
+    check = Checker(limits or default_limits())
     if not isinstance(document, dict | Mapping):
         refuse(f"A spec is a mapping with keys such as `problem` and `time`, not a {type(document).__name__}.")
     spec, faults = copy_plain(document, check.limits)
-    with suppress(EnoughFaults):
+    try:
         plan = _plan(check, check.mapping(spec, (), "", KEYS))
-        if plan and not (faults or check.faults):
-            return plan
-    refused = {fault.field for fault in faults}
-    found = (Fault(field_name(path), message, _line(document, check, path)) for path, message in check.faults)
-    refuse_all([*faults, *(fault for fault in found if fault.field not in refused)])
+    except EnoughFaults:
+        plan = None
+    if plan is None or faults or check.faults:
+        refused = {fault.field for fault in faults}
+        found = (Fault(field_name(path), message, _line(document, check, path)) for path, message in check.faults)
+        refuse_all([*faults, *(fault for fault in found if fault.field not in refused)])
+    return plan
 
 
 def _line(document: object, check: Checker, path: Path) -> int | None:

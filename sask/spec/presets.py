@@ -10,7 +10,7 @@ from sask.presets import preset_text
 from sask.spec.checker import Checker
 from sask.spec.reading import read_document
 
-_DECLARING = ("equations", "parameters", "definitions", "observables")
+_DECLARING = ("equations", "parameters", "definitions")
 _BUILT_IN_NAMES = frozenset({"t", "pi"})
 
 
@@ -47,7 +47,7 @@ def expand(preset: dict[str, Any], problem: dict[str, Any], start: Any, targets:
     if "exact" in base and not (
         _same_solution(base, merged)
         and start in (None, preset["time"].get("start", 0))
-        and declared.isdisjoint(_BUILT_IN_NAMES)
+        and _BUILT_IN_NAMES.isdisjoint([*declared, *(problem.get("observables") or ())])
         and not any(target.startswith("initial.") for target in targets)
     ):
         merged["exact"] = {name: value for name, value in (problem.get("exact") or {}).items() if value is not None}
@@ -88,6 +88,6 @@ def check_overrides(check: Checker, preset: dict[str, Any], problem: dict[str, A
 
 def words_in(value: Any) -> set[str]:
     if isinstance(value, str):
-        return set(names_in(tidy(value)))
+        return set(names_in(tidy(value), Limits()))
     parts = [*value, *value.values()] if isinstance(value, dict) else value if isinstance(value, list) else []
     return set().union(*(words_in(part) for part in parts if not isinstance(part, int | float)))

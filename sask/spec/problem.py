@@ -1,7 +1,6 @@
 """The `problem` section."""
 
 import math
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -104,8 +103,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
     }
     domain = _domain(check, sections["domain"], variables) if has_domain else None
     if formulas.fixed and (domain or not has_domain):
-        for fault in _undefined(formulas, tuple(check.parameters.items()), domain):
-            check.fault(*fault)
+        _try_fixed(check, formulas, domain)
     trees = formulas.trees
     starts = {
         name: trees["initial"].get(name) or _start(check, name, value, has_domain, domain)
@@ -198,11 +196,19 @@ def _domain(check: Checker, value: dict[str, Any], variables: int) -> Domain | N
     return Domain(lower, upper, points) if fits else None
 
 
-@lru_cache(16)
-def _undefined(
-    formulas: Formulas, parameters: tuple[tuple[str, float], ...], domain: Domain | None
-) -> list[tuple[Path, str]]:
-    """The parameters and initial values that have no finite value."""
+def _try_fixed(check: Checker, formulas: Formulas, domain: Domain | None) -> None:
+    """Refuse parameters and initial values that have no finite value."""
+    values = (*check.parameters.values(), domain)
+    if values == formulas.known_good:
+        return
+    faults = _undefined(formulas, check.parameters, domain)
+    for fault in faults:
+        check.fault(*fault)
+    if not faults:
+        formulas.known_good = values
+
+
+def _undefined(formulas: Formulas, parameters: dict[str, float], domain: Domain | None) -> list[tuple[Path, str]]:
     tried: dict[Path, Node] = {}
     work = 0
     for path, formula in formulas.fixed.items():
@@ -211,7 +217,7 @@ def _undefined(
         work += formula.terms * points * nodes if points * nodes > 1 else 0
         if work <= _MOST_TRIED or points * nodes == 1:
             tried[path] = formula.tree
-    leaves: dict[Node, Array | float] = {leaf("parameter", name): value for name, value in parameters}
+    leaves: dict[Node, Array | float] = {leaf("parameter", name): value for name, value in parameters.items()}
     if domain:
         leaves[SPACE] = domain.x
     values = evaluate(list(tried.values()), leaves, domain.period if domain else (1, 1.0))
@@ -219,10 +225,6 @@ def _undefined(
     for path, value in zip(tried, values, strict=True):
         if not (finite := np.isfinite(value)).all():
             place = f" at x = {domain.x[finite.argmin()]:g}" if domain and finite.ndim else ""
-            faults.append(
-                (
-                    path,
-                    f"This gives {value.flat[finite.argmin()]}{place}, not a finite number. Check the values that it uses.",
-                )
-            )
+            message = f"This gives {value.flat[finite.argmin()]}{place}, not a finite number."
+            faults.append((path, f"{message} Check the values that it uses."))
     return faults

@@ -5,7 +5,7 @@ import os
 import re
 from typing import Any
 
-from sask.limits import Limits
+from sask.limits import Limits, default_limits
 from sask.spec.document import Document, refuse
 from sask.spec.values import too_many_values
 from sask.text import printable
@@ -20,11 +20,12 @@ _MARKS = (
 _FIRST_LINE = re.compile(r"(?:\s++|#.*+)*+(.{0,200})")
 _TOML_LINE = re.compile(r"""\[+[\w\s."'-]+\]+\s*(#.*)?$|[\w."' \t-]+=""")
 _CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
+_NOT_WINDOWS_1252 = re.compile(b"[\x81\x8d\x8f\x90\x9d]")
 _WIDE_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 
 
 def read_file(path: str | os.PathLike[str], limits: Limits | None = None) -> dict[str, Any]:
-    limits = limits or Limits.from_environment()
+    limits = limits or default_limits()
     try:
         with open(os.path.expanduser(path), "rb") as file:
             data = bytearray()
@@ -32,15 +33,14 @@ def read_file(path: str | os.PathLike[str], limits: Limits | None = None) -> dic
                 data += block
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        refuse(
-            f"Cannot read the spec file '{printable(os.fsdecode(path)[:300])}': {reason}. Give the path of a JSON, YAML or TOML file."
-        )
+        name = printable(os.fsdecode(path)[:300])
+        refuse(f"Cannot read the spec file '{name}': {reason}. Give the path of a JSON, YAML or TOML file.")
     return read_document(bytes(data), None, limits)
 
 
 def read_document(data: bytes | str, format: str | None = None, limits: Limits | None = None) -> dict[str, Any]:
-    """The mapping in a JSON, YAML or TOML text. `format` only settles what is reported for text that is none of them."""
-    limits = limits or Limits.from_environment()
+    """The mapping in a JSON, YAML or TOML text. `format` counts only where the text leaves doubt."""
+    limits = limits or default_limits()
     if len(data) > limits.max_body_bytes:
         refuse(limits.exceeded("max_body_bytes", "The spec is too large", "Write long lists as {from, to, count}"))
     text = _normalised(data if isinstance(data, str) else _decoded(data))
@@ -80,12 +80,13 @@ def _parsed(text: str, format: str | None, limits: Limits) -> tuple[Any, Any]:
 
 def _decoded(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
-    for attempt in (encoding,) if encoding else ("utf-8", "cp1252"):
-        try:
-            return data.decode(attempt)
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-    refuse("This is not text in UTF-8, UTF-16 or Windows-1252. Save the spec as plain text in UTF-8.", line)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    if encoding or _NOT_WINDOWS_1252.search(data):
+        refuse("This is not text in UTF-8, UTF-16 or Windows-1252. Save the spec as plain text in UTF-8.", line)
+    return data.decode("cp1252")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

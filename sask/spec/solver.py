@@ -3,7 +3,7 @@
 from typing import Any
 
 from sask.plan import Solver
-from sask.spec.checker import Checker
+from sask.spec.checker import Checker, EnoughFaults
 from sask.spec.document import Path
 from sask.spec.problem import by_state
 
@@ -76,6 +76,9 @@ def _per_state(
 ) -> dict[str, Any] | None:
     if not states:
         return None  # the problem has a fault
+    check.per_state_values += len(states)
+    if not check.within("max_names", check.per_state_values, path, "values by state in all solvers", "Compare fewer"):
+        raise EnoughFaults
     if isinstance(value, list) and len(value) != len(states):
         return check.fault(path, f"Give one number, or {len(states)}: one for each state. This has {len(value)}.")
     given = by_state(check, value, path, states) if isinstance(value, dict) else dict(zip(states, value, strict=True))

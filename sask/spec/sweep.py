@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ SCALES = ("linear", "log")
 LARGEST_SEED = 2**63 - 1
 
 _VARY = ("sweep", "vary")
+_GROUPS = ("initial", "solver", "time", "parameters")
 _COUNTED = "a list, or {from, to, count}"
 _FORMS = {"grid": _COUNTED, "zip": _COUNTED, "sparse_grid": "{from, to}"} | dict.fromkeys(
     SAMPLED, "{from, to} or {mean, sd}"
@@ -31,8 +33,7 @@ def read_targets(check: Checker, given: dict[str, Any]) -> dict[str, Any]:
     """`vary`, with `solver: {rtol: ...}` and TOML's dotted keys written as `solver.rtol`."""
     targets: dict[str, Any] = {}
     for key, value in check.mapping(given.get("vary"), _VARY, "{k: [1, 2, 3]}").items():
-        is_group = key in ("initial", "solver", "time", "parameters") and isinstance(value, dict) and value
-        is_group = is_group and all(isinstance(entry, dict | list) for entry in value.values())
+        is_group = key in _GROUPS and isinstance(value, dict) and _holds_axes(value)
         for name, entry in value.items() if is_group else [(key, value)]:
             target = (f"{key}.{name}" if is_group else key.strip()).removeprefix("problem.").removeprefix("parameters.")
             check.origins[*_VARY, target] = (*_VARY, key, name) if is_group else (*_VARY, key), 0
@@ -40,6 +41,10 @@ def read_targets(check: Checker, given: dict[str, Any]) -> dict[str, Any]:
                 check.fault((*_VARY, target), "Duplicate target: it is given twice. Keep one.")
             targets[target] = entry
     return targets if check.within("max_targets", len(targets), _VARY, "targets", "Vary fewer") else {}
+
+
+def _holds_axes(entries: dict[str, Any]) -> bool:
+    return bool(entries) and all(isinstance(entry, dict | list) for entry in entries.values())
 
 
 def read_sweep(
@@ -94,10 +99,8 @@ def _size(check: Checker, design: str, axes: dict[str, Axis], settings: dict[str
         size = max(counts.values())
         if min(counts.values()) < size:
             short, long = min(counts, key=counts.__getitem__), max(counts, key=counts.__getitem__)
-            return check.fault(
-                path,
-                f"zip needs values of equal length, but {quoted(short)} has {counts[short]} and {quoted(long)} has {size}.",
-            )
+            lengths = f"{quoted(short)} has {counts[short]} and {quoted(long)} has {size}"
+            return check.fault(path, f"zip needs values of equal length, but {lengths}.")
     elif design == "sparse_grid":
         from sask.grids import smolyak_size
 
@@ -124,6 +127,14 @@ class _Axes:
     spec: dict[str, Any] = field(default_factory=dict)
     choices: tuple[dict[str, Any], ...] = ()
 
+    @property
+    def _form(self) -> str:
+        return f"The design {self.design} takes {_FORMS[self.design]}"
+
+    @cached_property
+    def _states(self) -> Scope:
+        return Scope(self.problem.states)
+
     def read(self, written: str, value: Any) -> None:
         path = (*_VARY, written)
         target = self._target(written, path)
@@ -145,7 +156,7 @@ class _Axes:
         elif isinstance(value, dict):
             found = self._range(target, value, path)
         else:
-            self.check.fault(path, f"The design {self.design} takes {_FORMS[self.design]}, not {described(value)}.")
+            self.check.fault(path, f"{self._form}, not {described(value)}.")
         if found:
             self.axes[target], self.spec[target] = found
 
@@ -154,7 +165,7 @@ class _Axes:
         scope, states = self.check.scope, self.problem.states
         if written in ("solver", "time.end") or (group == "solver" and name in solver.OPTIONS):
             return written
-        if group == "initial" and dot and (state := Scope(states).declared(name)):
+        if group == "initial" and dot and (state := self._states.declared(name)):
             return f"initial.{state}"
         declared = scope.declared(written)
         if declared in self.problem.parameters:
@@ -195,10 +206,7 @@ class _Axes:
         check = self.check
         given = check.mapping(value, path, "", ("mean", "sd"))
         if self.design not in SAMPLED:
-            return check.fault(
-                path,
-                f"The design {self.design} takes {_FORMS[self.design]}. For {{mean, sd}}, set design to {' or '.join(SAMPLED)}.",
-            )
+            return check.fault(path, f"{self._form}. For {{mean, sd}}, set design to {' or '.join(SAMPLED)}.")
         if is_solver_target(target):
             return check.fault(
                 path, "A solver option has bounds that a normal distribution would pass. Give {from, to}."
@@ -217,7 +225,7 @@ class _Axes:
         given = check.mapping(value, path, "", ("from", "to", "count", "scale"))
         if "from" not in given or "to" not in given or is_counted != ("count" in given):
             hint = " Its size is set for the whole sweep, not by count." if "count" in given and not is_counted else ""
-            return check.fault(path, f"The design {self.design} takes {_FORMS[self.design]}.{hint}")
+            return check.fault(path, f"{self._form}.{hint}")
         option = target.removeprefix("solver.") if is_solver_target(target) else None
         lower, upper = (
             solver.read_option(check, option, given[end], (*path, end), ())

@@ -81,7 +81,8 @@ def _within_span(check: Checker, times: Array, start: float, end: float) -> Arra
     with np.errstate(over="ignore"):
         outside = np.flatnonzero(np.abs(times - clipped) > _ROUNDING * (highest - lowest))
     if len(outside):
-        message = f"{times[outside[0]]:g} is not between the start, {start:g}, and the end, {end:g}. Remove it, or move the end."
+        span = f"the start, {start:g}, and the end, {end:g}"
+        message = f"{times[outside[0]]:g} is not between {span}. Remove it, or move the end."
         return check.fault(("time", "outputs", int(outside[0])), message)
     if len(unordered := np.flatnonzero(np.diff(clipped) * math.copysign(1, end - start) <= 0) + 1):
         message = f"{times[unordered[0]]:g} is out of order. List each time once, from the start towards the end."
