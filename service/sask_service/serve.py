@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from sask_service.cluster.processes import WorkerProcesses
 from sask_service.logs import logging_for
 from sask_service.settings import Settings, StartupError
+from sask_worker.memory import reuse_freed_blocks
 
 logger = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ def running(settings: Settings) -> Iterator[str]:
             f"Refusing to listen on {settings.host} without a token: anyone who can reach it could submit, read and "
             "delete jobs. Set SASK_TOKEN, or pass --allow-anonymous if the network is trusted."
         )
+    reuse_freed_blocks()
     with ExitStack() as stack:
         stack.enter_context(logging_for(settings))
         listener = stack.enter_context(_listen(settings))

@@ -22,7 +22,7 @@ SPEC = {
 SMALL = {"problem": {"equations": {"x": "-x"}, "initial": {"x": 1}}, "time": {"end": 1}, "solver": {"method": "dop853"}}
 ENDLESS = SPEC | {"time": {"end": 1e7, "outputs": 10_001}, "solver": {"method": "rk4", "steps": 10**11}}
 
-BRISK = {"SASK_SLICE_SECONDS": 0.005, "SASK_LEASE_SECONDS": 1, "SASK_LOCK_SECONDS": 1}
+BRISK = {"SASK_SLICE_SECONDS": 0.05, "SASK_LEASE_SECONDS": 1, "SASK_LOCK_SECONDS": 1}
 MISCHIEF = {"DASK_DISTRIBUTED__WORKER__PRELOAD": json.dumps([str(Path(__file__).with_name("mischief.py"))])}
 
 

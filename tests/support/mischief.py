@@ -19,6 +19,8 @@ def dask_setup(worker):
             raise RuntimeError("bad \x1b[2J\0 luck")
         if "hold" in labels and resume is not None and stop > plan.members // 2:
             _hold(Path(labels["hold"]))
+        if labels and resume is None:
+            options["seconds"] = 1e-4  # so that there is a second slice, however fast the machine
         return advance(plan, start, stop, resume, **options)
 
     engine.advance = mischievous

@@ -11,7 +11,7 @@ import json
 import logging
 import multiprocessing
 import os
-import signal
+import shutil
 import sys
 import threading
 import time
@@ -48,6 +48,8 @@ def main(count: int) -> NoReturn:
         for child in multiprocessing.active_children():
             child.kill()
             child.join()
+        if invitation.done():
+            shutil.rmtree(invitation.result()["folder"], ignore_errors=True)
         os._exit(0)
 
     _follow_service(lambda line: invitation.set_result(json.loads(line)), end_all)
@@ -97,7 +99,6 @@ def _load() -> None:
 
 
 def _work(invitation: dict[str, Any]) -> NoReturn:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
     _follow_service(lambda _line: None, lambda: os._exit(0))
     if "distributed" not in sys.modules:
         _load()
@@ -107,6 +108,8 @@ def _work(invitation: dict[str, Any]) -> NoReturn:
 
 async def _serve(scheduler: str, security: dict[str, Any], folder: str) -> None:
     from distributed import Security, Worker
+
+    from sask_worker import handover
 
     worker = await Worker(
         scheduler,
@@ -120,6 +123,7 @@ async def _serve(scheduler: str, security: dict[str, Any], folder: str) -> None:
         local_directory=folder,
     )
     worker.http_server.stop()  # Dask opens it even with no dashboard, and it asks for no key
+    handover.folder = worker.local_directory
     await worker.finished()
 
 

@@ -9,10 +9,13 @@ import time
 import traceback
 from collections import OrderedDict
 from dataclasses import dataclass, replace
+from functools import cache
 
 from sask.limits import Limits
 from sask.plan import Plan
 from sask.spec import make_plan
+from sask_worker import handover
+from sask_worker.memory import reuse_freed_blocks
 from sask_worker.packing import PackedSlice, pack, unpack_resume
 
 
@@ -74,14 +77,16 @@ class PlanCache:
 _plans = PlanCache()
 
 
+@cache
 def prepare() -> None:
     """Load or compile the solvers, so that no slice has to."""
     from sask import engine
 
+    reuse_freed_blocks()
     engine.warm_up()
 
 
-def run_slice(order: Order) -> PackedSlice | SpecNeeded | Failure:
+def run_slice(order: Order) -> PackedSlice | handover.Parcel | SpecNeeded | Failure:
     from sask import engine
 
     try:
@@ -92,6 +97,6 @@ def run_slice(order: Order) -> PackedSlice | SpecNeeded | Failure:
         began = time.perf_counter()
         resume = None if order.resume is None else unpack_resume(order.resume)
         packed = pack(engine.advance(plan, order.start, order.stop, resume, seconds=order.seconds), plan.time.count)
-        return replace(packed, seconds=time.perf_counter() - began)
+        return handover.wrap(replace(packed, seconds=time.perf_counter() - began))
     except Exception as error:
         return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())

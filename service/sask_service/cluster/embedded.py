@@ -38,10 +38,15 @@ async def embedded_cluster(processes: WorkerProcesses) -> AsyncIterator[dict[str
             local_directory=folder,
         ) as scheduler:
             scheduler.http_server.stop()  # Dask opens it even with no dashboard, and it asks for no key
+            await scheduler.listen("inproc://")  # the service's own client needs no socket
             processes.invite(scheduler=scheduler.address, security=keys, folder=folder)
             keeper = asyncio.create_task(_keep_alive(processes))
             try:
-                yield {"address": scheduler.address, "security": security, "direct_to_workers": True}
+                yield {
+                    "address": scheduler.listeners[-1].contact_address,
+                    "security": security,
+                    "direct_to_workers": True,
+                }
             finally:
                 keeper.cancel()
                 processes.stop()

@@ -15,12 +15,9 @@ logger = logging.getLogger(__name__)
 
 _EXIT_SECONDS = 5.0
 _SECRET_VARIABLES = ("SASK_TOKEN", "SASK_DATABASE", "PGPASSWORD")
-_DEFAULT_VARIABLES = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
-    # Keep the arrays of one slice for the next, where glibc would hand them back and fault them in again.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
-}
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 class WorkerProcesses:
@@ -58,7 +55,7 @@ class WorkerProcesses:
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
-            env=_DEFAULT_VARIABLES | inherited,
+            env=_ONE_THREAD | inherited,
             start_new_session=True,  # Ctrl-C is for the service alone
         )
 

@@ -9,14 +9,12 @@ import pkgutil
 import secrets
 from collections.abc import Callable
 from concurrent.futures import CancelledError
-from typing import Any, TypeVar
+from typing import Any
 
 from distributed import Client, KilledWorker
 
 import sask
 from sask_worker import task
-
-T = TypeVar("T")
 
 ASK_VERSION = (pkgutil.resolve_name, "sask:__version__")  # a call that can be unpickled where sask is missing
 
@@ -40,12 +38,12 @@ class Worker:
         self._client = client
         self._end: asyncio.Future[type[Exception]] = asyncio.get_running_loop().create_future()
 
-    async def run(self, function: Callable[..., T], *arguments: Any, name: str, priority: int = 0) -> T:
+    async def run(self, function: Callable[..., Any], *arguments: Any, name: str, priority: int = 0) -> Any:
         if not self._end.done():
             key = f"sask-{name}-{secrets.token_hex(8)}"
             future: Any = self._client.submit(function, *arguments, key=key, workers=[self.address], priority=priority)
             # Never cancelled: Dask fetches several results in one call, and would drop them all.
-            fetch: asyncio.Future[T] = asyncio.ensure_future(future.result())
+            fetch: asyncio.Future[Any] = asyncio.ensure_future(future.result())
             fetch.add_done_callback(lambda fetched: fetched.cancelled() or fetched.exception())
             try:
                 await asyncio.wait((fetch, self._end), return_when=asyncio.FIRST_COMPLETED)

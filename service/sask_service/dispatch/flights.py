@@ -93,11 +93,15 @@ class Flights:
         order = Order(run.job.id, run.spec, part.chunk.start, part.chunk.stop, part.chunk.resume, seconds)
         while True:
             try:
-                answer = await worker.run(run_slice, order, name="slice", priority=priority)
+                answer: PackedSlice | Failure | SpecNeeded | None = await worker.run(
+                    run_slice, order, name="slice", priority=priority
+                )
             except (WorkerDied, LinkLost):
                 raise
             except Exception as error:  # Dask could not deliver the task or its result
                 return Failure(f"{type(error).__name__}: {error}", repr(error))
+            if answer is None:
+                return Failure("its result's temporary file had vanished", "")
             if not isinstance(answer, SpecNeeded):
                 return answer
             order = replace(order, spec=await self._clerk.call(lambda: self._store.spec(run.job)))

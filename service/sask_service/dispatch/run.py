@@ -14,7 +14,7 @@ GIVE_UP_AFTER = 8  # chunks condemned in a row, after which the rest of the job 
 SPEC_BYTES_KEPT = 64 << 10  # a larger spec stays in the store until a worker asks for it
 _FIRST_CHUNK = 256  # members, at most, while their cost is unknown
 _LANES = 32  # members of an ODE that are solved side by side, in about the time of one
-_SHORTEST_SECONDS = 0.02  # below this, a slice costs more to send and store than to solve
+_SHORTEST_SECONDS = 0.06  # so that sending and storing a slice cost little beside solving it
 
 
 @dataclass(frozen=True)

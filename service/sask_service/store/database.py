@@ -189,7 +189,7 @@ def _sqlite_engine(url: sa.URL, lock_seconds: float) -> sa.Engine:
     @sa.event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _record: object) -> None:
         if connection.execute("PRAGMA page_count").fetchone() == (0,):
-            connection.executescript("PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL")
+            connection.executescript("PRAGMA page_size = 32768; PRAGMA auto_vacuum = INCREMENTAL")
         connection.executescript(
             """
             PRAGMA journal_mode = WAL;

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from contextlib import closing
 
 import psycopg
 
@@ -37,10 +38,9 @@ class ReplicaListener(threading.Thread):
                 self._stopping.wait(_RECONNECT_SECONDS)
 
     def _listen(self) -> None:
-        with self._store.database.read() as pooled:
-            connection = pooled.connection.driver_connection
-            pooled.detach()
-            assert isinstance(connection, psycopg.Connection)
+        engine = self._store.database.engine
+        _, options = engine.dialect.create_connect_args(engine.url)
+        with closing(psycopg.connect(**options, autocommit=True)) as connection:
             connection.execute(f"LISTEN {CHANNEL}")
             refresh_at = 0.0
             while not self._stopping.is_set():
