@@ -1,7 +1,9 @@
 """Requests to the service, repeated across its restarts, with its refusals turned into exceptions."""
 
 import math
+import ssl
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -62,14 +64,19 @@ class Transport:
         self.url = str(base).rstrip("/")
         self.retry_seconds = retry_seconds
         self._reached = False
+        local = base.host in _LOOPBACK
         self._http = httpx.Client(
             base_url=base,
             headers={"Authorization": f"Bearer {token}"} if token else {},
             timeout=httpx.Timeout(READ_SECONDS, connect=CONNECT_SECONDS),
             limits=httpx.Limits(max_connections=None),
             # A proxy named in the environment cannot reach this machine's loopback.
-            trust_env=base.host not in _LOOPBACK,
+            trust_env=not local,
+            # Loading the authorities' certificates takes longer than a small job. This context trusts none.
+            verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if local and base.scheme == "http" else True,
         )
+        # `Client(url).submit(spec)` leaves nothing to close.
+        weakref.finalize(self, self._http.close)
 
     def close(self) -> None:
         self._http.close()

@@ -9,6 +9,7 @@ import pytest
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sask_service.store import StoredResults, StoreUnavailable
 from support.api import LARGE, RATES, TIMES, decay_truth, problem
 
 
@@ -101,3 +102,15 @@ def test_a_download_that_breaks_off_does_not_look_complete(service, http, format
         with pytest.raises(httpx.RemoteProtocolError):
             for _ in pieces:
                 pass
+
+
+@pytest.mark.parametrize(("error", "status"), [(StoreUnavailable("The disk is full."), 503), (KeyError("secret"), 500)])
+def test_a_failure_before_the_first_block_gets_a_status(idle, monkeypatch, error, status):
+    def fail(*arguments):
+        raise error
+
+    path = idle.post("/v1/jobs", json=LARGE).headers["location"]
+    monkeypatch.setattr(StoredResults, "y", fail)
+    reply = idle.get(f"{path}/solution?format=npy")
+    assert "secret" not in problem(reply, status)
+    assert "default-src" in reply.headers["content-security-policy"]

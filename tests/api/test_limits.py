@@ -82,11 +82,9 @@ def test_the_queue(tight, queued):
     assert reply.headers["retry-after"] == "1"
 
 
-def test_a_page_of_members(tight):
-    spec = LARGE | {"sweep": {"vary": {"initial.x": {"from": 0, "to": 1, "count": 200_000}}}}
-    path = tight.post("/v1/jobs", json=spec).headers["location"]
-    assert "100,000" in problem(tight.get(f"{path}/members?limit=100001"), 422)
-    assert len(tight.get(f"{path}/members?limit=100001&offset=199998").json()["items"]) == 2
+def test_a_page_of_members(tight, queued):
+    assert "10,000" in problem(tight.get(f"{queued}/members?limit=10001"), 422)
+    assert len(tight.get(f"{queued}/members?limit=10001&offset=19998").json()["items"]) == 2
 
 
 def test_streams_and_waits_share_a_limit_and_free_it_by_leaving(tight, queued):

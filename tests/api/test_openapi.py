@@ -29,7 +29,9 @@ def described(service):
 def probe(operations, mode, adjust):
     """Requests made up from each operation's schema, which fit it or not as `mode` says."""
     statuses = set()
-    for operation in operations.get_all_operations():
+    for operation in (found.ok() for found in operations.get_all_operations()):
+        if mode == GenerationMode.NEGATIVE and not (operation.query or operation.body):
+            continue  # there is nothing to get wrong
 
         @settings(
             max_examples=EXAMPLES,
@@ -38,7 +40,7 @@ def probe(operations, mode, adjust):
             phases=[Phase.generate],
             suppress_health_check=list(HealthCheck),
         )
-        @given(operation.ok().as_strategy(mode))
+        @given(operation.as_strategy(mode))
         def call(case):
             adjust(case)
             statuses.add(case.call_and_validate(checks=CHECKS, timeout=DEADLINE).status_code)
@@ -53,7 +55,7 @@ def test_requests_about_a_job_get_documented_replies(described, sparse, mode):
         case.path_parameters = {**(case.path_parameters or {}), "id": sparse.rpartition("/")[2]}
 
     operations = described.include(path_regex="{id}").exclude(method="DELETE")
-    assert {200, 422} <= probe(operations, mode, aim_at_the_job)
+    assert (200 if mode == GenerationMode.POSITIVE else 422) in probe(operations, mode, aim_at_the_job)
 
 
 @pytest.mark.parametrize("mode", GenerationMode)
@@ -65,10 +67,7 @@ def test_other_requests_get_documented_replies(idle, mode):
             case.query["wait"] = 0.001
 
     schema = schemathesis.openapi.from_url(str(idle.base_url.join("/openapi.json")), timeout=DEADLINE)
-    if mode == GenerationMode.POSITIVE:
-        operations = schema.exclude(path_regex="{id}/|readyz")  # which is rightly 503 here
-    else:
-        operations = schema.include(path=["/v1/jobs", "/v1/validate"])
+    operations = schema.exclude(path_regex="{id}/|readyz")  # the last is rightly 503 here
     assert 422 in probe(operations, mode, shorten_waits)
 
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
-from support.api import DECAY, RATES, SPARSE, TIMES, decay_truth, problem
+from support.api import DECAY, RATES, SMALL, SPARSE, TIMES, decay_truth, problem
 
 
 def indices(http, path, **query):
@@ -51,6 +51,15 @@ def test_checkpoints_after_an_index(http, decay):
     assert [(item["index"], item["t"]) for item in page["items"]] == [(3, 1.5), (4, 2)]
     assert_allclose([list(item["state"].values()) for item in page["items"]], decay_truth()[2, 3:], atol=1e-9)
     assert page["done"]
+
+
+def test_a_long_run_of_checkpoints_comes_in_pages(service, http):
+    spec = SMALL | {"time": {"end": 1, "outputs": 70_000}, "solver": {"method": "dop853"}, "reference": "none"}
+    url = f"/v1/jobs/{service.finish(service.submit(spec))['id']}/checkpoints"
+    first = http.get(url).json()
+    second = http.get(url, params={"after": first["items"][-1]["index"]}).json()
+    assert (first["done"], second["done"]) == (False, True)
+    assert [item["index"] for item in first["items"] + second["items"]] == list(range(70_000))
 
 
 def test_a_queued_job_answers_with_what_it_has(idle):

@@ -24,11 +24,10 @@ def create_app(backend: Backend) -> ASGIApp:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = Context(backend)
     for routes in (jobs, results, analysis, service):
-        app.include_router(routes.router)
+        app.router.routes += routes.router.routes  # an included router would match each request twice
     serve_pages(app)
     answer_with_problems(app)
     describe_specs(app, secured=token is not None)

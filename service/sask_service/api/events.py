@@ -17,7 +17,7 @@ KEEP_ALIVE_SECONDS = 15.0
 PAUSE_SECONDS = 0.1  # between rounds, so that a fast job costs each stream no more than a slow one
 OUTAGE_SECONDS = 1.0
 BATCH_NUMBERS = 1 << 13
-ID_PATTERN = r"^([0-9]{1,15})-([0-9]{1,15})-([a-z]{1,12})$"
+_ID = re.compile("([0-9]{1,16})-([0-9]{1,16})-([a-z]{1,12})")
 _KEEP_ALIVE = b": waiting\n\n"
 _UNTOLD = "untold"
 
@@ -30,7 +30,7 @@ class Cursor:
 
     @classmethod
     def parse(cls, event_id: str) -> Self:
-        if not (match := re.fullmatch(ID_PATTERN, event_id)):
+        if not (match := _ID.fullmatch(event_id)):
             raise Refusal(
                 422, f"Last-Event-ID: {quoted(event_id)} is not an event's id. Send the last one received, or none."
             )

@@ -88,7 +88,8 @@ def _as_refusal(request: Request, error: Exception) -> Refusal:
             return Refusal(error.status_code, error.detail, error.headers)
         case ClientDisconnect():
             return Refusal(400, "The connection closed before the request was whole. Send it again.")
-    return Refusal(500, "The service failed on this request. Its log has the details.")
+    # uvicorn closes the connection once it has logged the error.
+    return Refusal(500, "The service failed on this request. Its log has the details.", {"Connection": "close"})
 
 
 def _allowed_methods(request: Request) -> list[str]:

@@ -62,7 +62,12 @@ def _unknown(name: str, known: list[str]) -> Refusal:
 
 
 def make_router(tag: str, *statuses: int) -> APIRouter:
-    return APIRouter(tags=[tag], route_class=StrictRoute, responses=problems(400, 401, 403, 422, *statuses))
+    return APIRouter(
+        tags=[tag],
+        route_class=StrictRoute,
+        responses=problems(400, 401, 403, 422, *statuses),
+        generate_unique_id_function=lambda route: route.name,
+    )
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:

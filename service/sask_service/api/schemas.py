@@ -133,6 +133,12 @@ class CheckpointPage(BaseModel):
     done: bool = Field(description="If false, ask again after the last index")
 
 
+class Event(BaseModel):
+    id: str = Field(description="Send the last one as Last-Event-ID to go on after it")
+    event: Literal["status", "progress", "checkpoint"]
+    data: str = Field(description="JSON: the job's status, message, progress and members, or a checkpoint")
+
+
 class Solution(BaseModel):
     t: list[float] | list[list[float]] = Field(description="[time], or [member, time] where time.end is swept")
     variables: list[str]

@@ -23,9 +23,10 @@ router = make_router("results", 404, 503)
 
 PAGE = 100
 QUICK_PAGE = 1000
-LONGEST_PAGE = 100_000
-PAGE_NUMBERS = 1 << 22
+LONGEST_PAGE = 10_000
+PAGE_NUMBERS = 1 << 20
 EVENT_STREAM = "text/event-stream"
+_EVENT = schemas.Event.model_json_schema()
 _MEMBER_TYPES = {"json": JSON} | {name: format.media_type for name, format in MEMBER_FORMATS.items()}
 _SOLUTION_TYPES = {name: format.media_type for name, format in SOLUTION_FORMATS.items()}
 
@@ -113,7 +114,7 @@ async def list_checkpoints(context: Shared, id: JobId, member: MemberIndex = 0, 
     "/v1/jobs/{id}/events",
     response_class=Response,
     responses={
-        200: {"description": "Events, until the job ends.", "content": {EVENT_STREAM: {"schema": {"type": "string"}}}},
+        200: {"description": "Events, until the job ends.", "content": {EVENT_STREAM: {"schema": _EVENT}}},
         204: {"description": "The job has ended, and Last-Event-ID names its last event."},
         **problems(429),
     },
