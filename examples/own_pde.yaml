@@ -1,5 +1,5 @@
 # A PDE of your own: give a domain, and write derivatives as u_x, u_xx, ... or dx(expression).
-# Here, Gray and Scott's reaction u + 2v -> 3v on a ring. One pulse of v divides until pulses fill it.
+# Here, Gray and Scott's reaction u + 2v -> 3v on a ring. One pulse of v divides in two, and each of those again.
 name: Gray-Scott, a pulse that divides
 problem:
   domain:
@@ -11,4 +11,4 @@ problem:
   definitions:
     pulse: exp(-((x - 0.25)/0.03)^2)
   initial: {u: 1 - pulse/2, v: pulse/2}
-time: {end: 1200, outputs: 201}
+time: {end: 1600, outputs: 201}

@@ -71,7 +71,7 @@ def show(
     sort: Annotated[str | None, Option(metavar="COLUMN", help="Order the members, as by --sort=-final.x.")] = None,
     status: Annotated[str | None, Option("--status", metavar="STATUS", help="Only members with this status.")] = None,
     offset: Annotated[int, Option(metavar="N", min=0, help="Skip this many members.")] = 0,
-    limit: Annotated[int, Option(metavar="N", min=1, help="The most members to list.")] = 10,
+    limit: Annotated[int | None, Option(metavar="N", min=1, help="The most members to list.")] = None,
     member: Annotated[int | None, Option(metavar="N", min=0, help="Print this member alone.")] = None,
     summary: Annotated[bool, Option("--summary", help="Print statistics over the sweep.")] = False,
     sensitivity: Annotated[bool, Option("--sensitivity", help="Print a sparse grid's Sobol indices.")] = False,
@@ -96,7 +96,9 @@ def show(
                 (analyses.print_summary if summary else analyses.print_sensitivity)(document, time)
             analyses.warn_if_unconverged(document)
         else:
-            document = outcome.gather(job, offset, limit, status, sort)
+            picked = json or offset or limit or status or sort
+            page = job.members(offset, limit, status, sort) if picked else outcome.spread_of_members(job)
+            document = outcome.gather(job, page)
             if json:
                 print_json(document)
             else:

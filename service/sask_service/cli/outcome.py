@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 from rich.text import Text
 
-from sask.client import Job
+from sask.client import Job, ServiceError
+from sask.plan import REFERENCE_SAMPLE
 from sask.report.tables import solver_label
 from sask_service.cli.analyses import print_sensitivity, warn_if_unconverged
 from sask_service.cli.failures import ExitCode
@@ -14,7 +16,6 @@ from sask_service.cli.terminal import counted, duration, error_size, number, pri
 
 Document = dict[str, Any]
 
-ROWS = 10
 _MOST_TARGETS, _MOST_VARIABLES = 5, 5
 _STATUS_STYLES = {"succeeded": "green", "partial": "yellow", "cancelled": "yellow", "failed": "red"}
 
@@ -27,13 +28,18 @@ def exit_code(job: Job) -> ExitCode:
     return ExitCode.OK if job.info["status"] == "succeeded" else ExitCode.JOB_UNSUCCESSFUL
 
 
-def gather(
-    job: Job, offset: int = 0, limit: int = ROWS, status: str | None = None, sort: str | None = None
-) -> Document:
-    """The job, with a page of members as `results`, its `metrics`, and a sparse grid's `sensitivity`."""
-    from sask.client import ServiceError
+def spread_of_members(job: Job) -> Document:
+    """A page that spans the sweep. These are also the members that get a reference solve by default."""
+    total = job.info["members"]["total"]
+    if total <= REFERENCE_SAMPLE:
+        return job.members()
+    indices = np.linspace(0, total - 1, REFERENCE_SAMPLE).round()
+    return {"items": [job.members(int(index), 1)["items"][0] for index in indices], "total": total}
 
-    document = job.refresh() | {"results": job.members(offset, limit, status, sort), "metrics": job.metrics()}
+
+def gather(job: Job, results: Document) -> Document:
+    """The job, with a page of members as `results`, its `metrics`, and a sparse grid's `sensitivity`."""
+    document = job.refresh() | {"results": results, "metrics": job.metrics()}
     if document["members"]["failed"]:
         document["first_failure"] = job.members(limit=1, status="failed")["items"][0]
     if (doubted := document["metrics"]["first_doubtful"]) is not None:
@@ -77,8 +83,8 @@ def _print_heading(job: Document, label: str, with_id: bool) -> None:
         facts.append(f"{members['succeeded']:,} succeeded, {members['failed']:,} failed")
     if methods := job["metrics"]["methods"]:
         facts.append(f"by {', '.join(methods)}")
-    if job["finished_at"]:
-        start, end = (datetime.fromisoformat(job[key]) for key in ("created_at", "finished_at"))
+    if job["started_at"] and job["finished_at"]:
+        start, end = (datetime.fromisoformat(job[key]) for key in ("started_at", "finished_at"))
         facts.append(f"in {duration((end - start).total_seconds())}")
     if job["progress"] < 1:
         facts.append(f"{job['progress']:.0%} done")

@@ -27,7 +27,7 @@ _LABEL_LETTERS = 28
 
 def follow(job: Job, label: str) -> None:
     """Return once the job has ended."""
-    if job.info["status"] not in ENDED:
+    if not job.done:
         console = Console(stderr=True)
         if sys.stderr.isatty() and console.is_interactive:
             _show_bar(job.watch(), label, console)

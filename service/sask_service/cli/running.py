@@ -134,7 +134,7 @@ def _finish(
         # Saving comes first: a reader that closes the pipe, as `head` does, must not cost the files.
         codes += [saving.save(job, path, kind=plot if saving.is_image(path) else None) for path in own_paths]
         codes.append(outcome.exit_code(job))
-        documents.append(outcome.gather(job))
+        documents.append(outcome.gather(job, job.members() if json else outcome.spread_of_members(job)))
     for document, file in zip(documents, files, strict=True):
         if not json:
             if document is not documents[0]:

@@ -9,7 +9,8 @@ import { PlotPanel } from "./plots.js";
 import { download, events, hasEnded, jobPath, json, latest, pause, request, RETRY_MS } from "./service.js";
 import { refreshJobs } from "./sidebar.js";
 
-const TABLE_MS = 2000; // between refreshes while the job runs
+const LEAST_REST_MS = 2000;
+const REST_RATIO = 10;
 const DOWNLOADS = [
   ["solution", "csv", "Solution, for spreadsheets"],
   ["solution", "npz", "Solution, for NumPy"],
@@ -31,6 +32,18 @@ export async function showJob(id, container, lifetime) {
     fill(container, notice("error", problem.message));
     if (problem.passing) pause(RETRY_MS).then(() => showJob(id, container, lifetime));
   }
+}
+
+/** `task`, passed over while it runs and for a rest afterwards, so that watching a job hardly slows it. */
+function sparingly(task) {
+  let due = 0;
+  return async () => {
+    const start = performance.now();
+    if (start < due || document.hidden) return;
+    due = Infinity;
+    await task();
+    due = performance.now() + Math.max(LEAST_REST_MS, REST_RATIO * (performance.now() - start));
+  };
 }
 
 const tile = (term, figure, note) =>
@@ -108,16 +121,11 @@ class JobView {
     this.#draw();
     this.member.follow();
     if (!hasEnded(job)) {
-      let reading = null;
-      const read = () =>
-        (reading ??= this.#readMembers()
-          .then(() => pause(TABLE_MS))
-          .then(() => (reading = null)));
-      read();
+      const rereads = [sparingly(() => this.#readMembers()), sparingly(this.plots.draw)];
       for await (const batch of events(job.id, { checkpoints: false }, signal)) {
         for (const [, change] of batch) Object.assign(job, change);
         this.#draw();
-        read();
+        if (!hasEnded(job)) rereads.forEach((reread) => reread());
       }
       Object.assign(job, await json(jobPath(job.id), { signal }));
       refreshJobs();
@@ -170,12 +178,13 @@ class JobView {
   }
 
   #tiles() {
-    const { members, created_at, finished_at } = this.job;
+    const { members, created_at, started_at, finished_at } = this.job;
     const { errors, stats, methods = {} } = this.#metrics ?? {};
     const against = errors?.exact.l2_rel.count ? "exact" : "reference";
     const error = errors?.[against].l2_rel;
     const tally = `${whole(members.succeeded)} succeeded${members.failed ? `, ${whole(members.failed)} failed` : ""}`;
-    const seconds = (new Date((hasEnded(this.job) && finished_at) || Date.now()) - new Date(created_at)) / 1000;
+    const seconds =
+      (new Date((hasEnded(this.job) && finished_at) || Date.now()) - new Date(started_at ?? created_at)) / 1000;
     const measured = error?.count ? `vs ${against}, over ${counted(error.count, "member")}` : "not measured";
     return [
       tile("Members", whole(members.total), tally),

@@ -7,6 +7,11 @@ import { jobPath, json, latest } from "./service.js";
 const PAGE = 12;
 const MOST_NAMES = 24; // of targets, and of variables
 
+const statusCell = ({ status, message }) => [
+  status === "succeeded" && message && html("span", { class: "muted" }, "with a note "),
+  statusPill(status),
+];
+
 /** Each column's `key` is its name when sorting. */
 function columnsOf(job) {
   const { problem, reference } = job.spec;
@@ -18,7 +23,7 @@ function columnsOf(job) {
       heading: target,
       cell: (member) => sweptValue(member.values[target]),
     })),
-    { key: "status", heading: "status", cell: (member) => [member.message && "ⓘ ", statusPill(member.status)] },
+    { key: "status", heading: "status", cell: (member) => statusCell(member) },
     { key: "t", heading: "t", cell: (member) => number(member.t) },
     ...job.variables.slice(0, MOST_NAMES).map((name) => ({
       key: problem.domain ? null : `final.${name}`,

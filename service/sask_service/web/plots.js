@@ -1,7 +1,7 @@
 // The service's plots, one tab for each kind that suits the job.
 
 import { fill, html } from "./dom.js";
-import { download, hasEnded, jobPath, latest, request } from "./service.js";
+import { download, jobPath, latest, request } from "./service.js";
 
 // Each kind's title, and which of the route's options it heeds.
 const KINDS = {
@@ -57,8 +57,6 @@ export class PlotPanel {
       job.plots.map((kind) => html("button", { value: kind, click: () => this.#open(kind) }, KINDS[kind][0])),
     );
     this.#select(job.plots[0]);
-    if (!hasEnded(job))
-      this.#show(html("p", {}, "The plot appears when the job ends. Pick a tab to see what is there so far."));
   }
 
   #select(kind) {
@@ -72,6 +70,7 @@ export class PlotPanel {
 
   #open(kind) {
     this.#select(kind);
+    this.parts.figure.setAttribute("aria-busy", true);
     this.draw();
   }
 
@@ -90,7 +89,6 @@ export class PlotPanel {
 
   async #draw(signal) {
     if (!this.parts.figure.querySelector("img")) this.#show(html("p", {}, "Drawing…"));
-    this.parts.figure.setAttribute("aria-busy", true);
     const response = await request(jobPath(this.job.id, "/plot"), { query: this.#query("png"), signal });
     const picture = await response.blob();
     URL.revokeObjectURL(this.#image);

@@ -1,0 +1,59 @@
+"""Every example runs cleanly, and shows what its comments promise."""
+
+from functools import cache
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+from scipy.signal import find_peaks
+
+import sask
+
+ROOT = Path(__file__).parents[2]
+
+pytestmark = pytest.mark.filterwarnings("error::sask.SolveWarning")
+
+
+@cache
+def example(name):
+    return sask.solve(ROOT / "examples" / f"{name}.yaml")
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("examples/*.yaml")))
+def test_it_succeeds_has_a_plot_and_is_listed(name):
+    result = example(name)
+    assert set(result.status) == {"succeeded"}
+    assert result.plot().axes[0].has_data()
+    assert f"examples/{name}.yaml" in (ROOT / "docs" / "cli.md").read_text(encoding="utf-8")
+
+
+def test_lorenz_agrees_with_scipy():
+    def lorenz(t, u):
+        return [10 * (u[1] - u[0]), u[0] * (28 - u[2]) - u[1], u[0] * u[1] - 8 / 3 * u[2]]
+
+    result = example("lorenz_sweep")
+    truth = solve_ivp(lorenz, (0, result.t[-1]), [1, 0, 0], "DOP853", result.t, rtol=1e-12, atol=1e-12)
+    assert_allclose(result.y[-1], truth.y.T, atol=1e-5)
+
+
+def test_the_epidemic_loses_nobody_and_the_lockdown_slows_it():
+    people = example("epidemic").to_xarray()
+    assert_allclose(people.S + people.E + people.I + people.R, 100_000)
+    assert (people.E.sel(t=51) < people.E.sel(t=50)).all()
+
+
+def test_the_reactor_ignites_only_when_it_is_warm_and_rich():
+    conversion = example("reactor").to_xarray()["conversion"][:, -1]
+    assert conversion[0] < 0.1 < 0.9 < conversion[-1]
+
+
+def test_the_pulse_divides():
+    first, last = (len(find_peaks(v, height=0.1)[0]) for v in example("own_pde").y[0, [0, -1], 1])
+    assert (first, last) == (1, 4)
+
+
+def test_each_solver_gains_accuracy_for_its_cost():
+    for _, settings in example("compare_solvers").members.groupby("method"):
+        assert settings["errors.exact.l2_rel"].is_monotonic_decreasing
+        assert settings["stats.rhs_evaluations"].is_monotonic_increasing
