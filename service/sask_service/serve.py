@@ -2,9 +2,12 @@
 
 import gc
 import logging
+import resource
 import signal
 import socket
+import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -16,6 +19,8 @@ from sask_worker.memory import reuse_freed_blocks
 logger = logging.getLogger(__name__)
 
 _BACKLOG = 2048
+_SWITCH_SECONDS = 0.001  # a small job changes thread dozens of times, and waits this long each time behind a busy one
+_SPARE_FILES = 4096
 _DRAIN_SECONDS = 2  # for replies under way at a shutdown
 
 
@@ -25,7 +30,7 @@ def serve(settings: Settings) -> None:
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt), running(settings):
         while True:
-            signal.pause()
+            time.sleep(1)  # not for longer, in case the signal goes to another thread
 
 
 @contextmanager
@@ -36,7 +41,7 @@ def running(settings: Settings) -> Iterator[str]:
             f"Refusing to listen on {settings.host} without a token: anyone who can reach it could submit, read and "
             "delete jobs. Set SASK_TOKEN, or pass --allow-anonymous if the network is trusted."
         )
-    reuse_freed_blocks()
+    _tune_process(settings)
     with ExitStack() as stack:
         stack.enter_context(logging_for(settings))
         listener = stack.enter_context(_listen(settings))
@@ -91,6 +96,17 @@ def _without_collections() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def _tune_process(settings: Settings) -> None:
+    reuse_freed_blocks()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    # The usual limit of 1,024 open files would be reached before that on open streams.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = settings.max_open_streams + _SPARE_FILES
+    if 0 < soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (min(wanted, hard) if hard > 0 else wanted, hard))
 
 
 def _listen(settings: Settings) -> socket.socket:

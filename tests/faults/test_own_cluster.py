@@ -88,7 +88,10 @@ def test_replicas_share_jobs_and_take_over_from_one_that_freezes_or_dies(cluster
     with cluster.worker("shared", **MISCHIEF), cluster.service("second", replica.environment["SASK_DATABASE"]) as other:
         for service in (replica, other):
             service.await_workers(1)
-        hold(other).assert_ends_undisturbed(replica)
+        job = hold(other)
+        assert replica.http.post(f"/v1/jobs/{job.id}/cancel").json()["status"] == "cancelled"
+        replica.http.post(f"/v1/jobs/{job.id}/resume").raise_for_status()
+        job.assert_ends_undisturbed(replica)
 
         # Frozen, it loses the job while it still has slices in flight, and tries to store them when it wakes.
         job = hold(other)

@@ -7,6 +7,7 @@ import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from sask_service.backend import Backend
 from sask_service.logs import SafeFormatter
 from sask_service.serve import running
 from sask_service.settings import Settings, StartupError
@@ -73,6 +74,12 @@ def test_a_port_in_use_is_explained(tmp_path):
         settings = Settings(port=taken.getsockname()[1], data=tmp_path)
         with pytest.raises(StartupError, match=r"already in use.*--port"), running(settings):
             pass
+
+
+@pytest.mark.parametrize("address", ["localhost", "http://localhost:8786", "tcp://localhost:port", "tcp://:8786"])
+def test_a_malformed_scheduler_address_is_refused(address, tmp_path):
+    with pytest.raises(StartupError, match="tcp://HOST:PORT"), Backend(Settings(scheduler=address, data=tmp_path)):
+        pass
 
 
 def test_a_second_service_on_the_same_folder_is_refused(on_sqlite, tmp_path):

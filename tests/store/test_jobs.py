@@ -86,7 +86,7 @@ def test_an_ended_job_is_neither_cancelled_nor_resumed(store, writer):
         store.resume(job.id)
 
 
-def test_delete_removes_every_row_and_returns_the_space(store, new_writer):
+def test_delete_removes_every_row_and_returns_the_space(store, new_writer, tmp_path):
     shape = (20, 4, 5000)
     kept, _ = store.add(SPEC, SHAPE)
     writer = new_writer(store, shape)
@@ -97,11 +97,11 @@ def test_delete_removes_every_row_and_returns_the_space(store, new_writer):
         with store.database.read() as connection:
             if store.database.shared:
                 return connection.scalar(sa.text("SELECT pg_total_relation_size('block')"))
-            return connection.scalar(sa.text("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"))
+        return sum(path.stat().st_size for path in tmp_path.glob("sask.db*"))
 
     assert size() > 2_400_000
     store.delete(writer.job.id)
-    assert size() < 500_000
+    assert size() < 800_000
     with store.database.read() as connection:
         for table in (tables.specs, tables.chunks, tables.blocks):
             assert set(connection.scalars(sa.select(table.c.job))) <= {kept.number}

@@ -27,6 +27,11 @@ def test_the_last_slice_sets_the_status(writer, failed, status):
     assert writer.commit(0, 10, made_up_slice(0, 10, 0, 4, failed=failed), last=True).status == status
 
 
+def test_a_job_cannot_end_with_members_missing(writer):
+    with pytest.raises(Fenced):
+        writer.commit(0, 9, made_up_slice(0, 9, 0, 4), last=True)
+
+
 @pytest.mark.parametrize("stored", [1, 2])
 def test_a_slice_is_never_stored_twice(store, writer, stored):
     for output in range(stored):
@@ -44,7 +49,7 @@ def test_nothing_is_stored_on_a_database_that_lost_a_commit(store, writer):
         connection.exec_driver_sql("DELETE FROM chunk")
         connection.exec_driver_sql("UPDATE job SET revision = revision - 1, succeeded = 0")
     with pytest.raises(Fenced):
-        writer.commit(5, 10, made_up_slice(5, 10, 0, 4), last=True)
+        writer.commit(5, 8, made_up_slice(5, 8, 0, 4))
 
 
 @pytest.mark.parametrize("events", [["cancel"], ["cancel", "resume"], ["delete"], ["claim"]], ids="-".join)

@@ -3,13 +3,14 @@
 The scheduler and the service import this module too, so it loads the solvers only when it runs them.
 """
 
-import json
 import threading
 import time
 import traceback
 from collections import OrderedDict
 from dataclasses import dataclass, replace
 from functools import cache
+
+import orjson
 
 from sask.limits import Limits
 from sask.plan import Plan
@@ -67,7 +68,7 @@ class PlanCache:
 
     def load(self, job_id: str, spec: str) -> Plan:
         # It was within the limits when it was accepted, and must stay usable if they are lowered.
-        return self.put(job_id, make_plan(json.loads(spec), Limits.unlimited()))
+        return self.put(job_id, make_plan(orjson.loads(spec), Limits.unlimited()))
 
     def forget(self, job_id: str) -> None:
         with self._lock:

@@ -15,6 +15,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Scheduler, Security
+from distributed.comm import inproc
 
 from sask_service.cluster.processes import WorkerProcesses
 from sask_worker.pool import DASK_CONFIG
@@ -38,6 +39,7 @@ async def embedded_cluster(processes: WorkerProcesses) -> AsyncIterator[dict[str
             local_directory=folder,
         ) as scheduler:
             scheduler.http_server.stop()  # Dask opens it even with no dashboard, and it asks for no key
+            inproc.global_manager._ip = "127.0.0.1"  # or Dask would look up the route to a public address for one
             await scheduler.listen("inproc://")  # the service's own client needs no socket
             processes.invite(scheduler=scheduler.address, security=keys, folder=folder)
             keeper = asyncio.create_task(_keep_alive(processes))

@@ -7,9 +7,11 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from distributed import Client
+from distributed.comm import get_address_host_port
 
 import sask
 from sask_service.cluster.workers import ASK_VERSION, LinkLost, Worker, WorkerDied
+from sask_service.settings import StartupError
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +28,8 @@ class Link:
 
     def __init__(self, address: str | None, embedded_workers: int, on_change: Callable[[], None]) -> None:
         """`address` is that of a user's own scheduler, if there is one."""
+        if address is not None:
+            _check_address(address)
         self.workers: tuple[Worker, ...] = ()
         self.complaint: str | None = None  # about a worker that is not used
         self._address = address
@@ -68,13 +72,15 @@ class Link:
                     asked.vacate()
 
     async def maintain(self, client_arguments: dict[str, Any]) -> None:
-        while True:
+        while not _is_stopping():
             client = None
             try:
                 client = Client(**client_arguments, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS)
                 await client
                 await self._follow(client)
-            except Exception as error:
+            except (Exception, asyncio.CancelledError) as error:
+                if _is_stopping():
+                    raise
                 self._report_outage(error)
             finally:
                 for address in list(self._known):
@@ -115,10 +121,12 @@ class Link:
 
     async def _vet(self, worker: Worker) -> None:
         while True:
-            with suppress(OSError, KeyError, WorkerDied, LinkLost):  # it is probably leaving
+            try:
                 worker.complaint = await worker.examine()
                 break
-            await asyncio.sleep(_RETRY_SECONDS)
+            except Exception as error:  # it is probably leaving, which cancels this
+                logger.debug("Worker %s does not answer: %r", worker.address, error)
+                await asyncio.sleep(_RETRY_SECONDS)
         worker.ready = worker.complaint is None
         if worker.ready:
             logger.info("Worker %s is ready", worker.address)
@@ -144,7 +152,7 @@ class Link:
         worker.end(cause)
         self._publish()
 
-    def _report_outage(self, error: Exception) -> None:
+    def _report_outage(self, error: BaseException) -> None:
         cause = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
         outage = (
             f"Cannot use the Dask scheduler at {self._address or 'its embedded address'}: {cause}. "
@@ -172,6 +180,22 @@ class Link:
         if self._address is None:
             return "Waiting for a worker: the service was started with none. Give it --workers or --scheduler."
         return self._outage or (f"Waiting for a worker: the cluster has none. Start one: dask worker {self._address}")
+
+
+def _check_address(address: str) -> None:
+    """A scheduler that is down is waited for; one that could never be reached is not."""
+    try:
+        host, port = get_address_host_port(address)
+    except ValueError:
+        host, port = "", 0
+    if not host or not 0 < port < 1 << 16:
+        raise StartupError(f"{address!r} is not a scheduler's address. Write it as tcp://HOST:PORT or tls://HOST:PORT.")
+
+
+def _is_stopping() -> bool:
+    """Dask both swallows cancellations and raises its own."""
+    task = asyncio.current_task()
+    return task is not None and task.cancelling() > 0
 
 
 async def _check_scheduler(client: Client) -> None:

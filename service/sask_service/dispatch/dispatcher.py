@@ -23,6 +23,7 @@ from sask_service.store.ledger import Claim, Ledger
 
 logger = logging.getLogger(__name__)
 
+_STOP_SECONDS = 10.0  # an unreachable cluster is not waited for longer
 _PURGE_SECONDS = 60.0
 
 
@@ -56,7 +57,7 @@ class Dispatcher:
 
     def __exit__(self, *exception: object) -> None:
         self._soon(self._stopping.set)
-        self._thread.join()
+        self._thread.join(_STOP_SECONDS)
         self._clerk.close()
         with suppress(StoreUnavailable):
             self._ledger.release_lease()

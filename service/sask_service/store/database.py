@@ -15,6 +15,7 @@ from sqlalchemy import exc
 
 from sask_service.settings import Settings, StartupError
 from sask_service.store.errors import StoreUnavailable
+from sask_service.store.flusher import LOG_BYTES, Flusher
 
 SQLITE_FILE = "sask.db"
 _POOL_SIZE = 8
@@ -49,6 +50,9 @@ class Database:
         self.engine = (_postgres_engine if self.shared else _sqlite_engine)(self.url, settings.lock_seconds)
         # SQLite's own wait for the write lock sleeps in steps of many milliseconds. This one wakes at once.
         self._writer = threading.Lock()
+        self._flusher = Flusher(self.url.database or "", self._writer)
+        if not self.shared:
+            self._flusher.start()
 
     def __str__(self) -> str:
         """Without the password, which may also be in the query."""
@@ -57,6 +61,8 @@ class Database:
         return self.url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
 
     def close(self) -> None:
+        if self._flusher.is_alive():
+            self._flusher.stop()
         self.engine.dispose()
         if self._lock_file is not None:
             os.close(self._lock_file)
@@ -94,10 +100,10 @@ class Database:
                 driver: Any = connection.connection.driver_connection
                 before, (free_pages,) = free_pages, driver.execute("PRAGMA freelist_count").fetchone()
                 if free_pages in (0, before):
-                    driver.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
-                    return
+                    break
                 # A few at a time, to let other writers in. Only a script runs this pragma to its end.
-                driver.executescript("PRAGMA incremental_vacuum(1024)")
+                driver.executescript("PRAGMA incremental_vacuum(512)")
+        self._flusher.flush(truncate=True)
 
     @contextmanager
     def _turn_to_write(self) -> Iterator[None]:
@@ -110,6 +116,7 @@ class Database:
             yield
         finally:
             self._writer.release()
+            self._flusher.written.set()
 
     @contextmanager
     def _outages(self) -> Iterator[None]:
@@ -133,7 +140,7 @@ def _explain(error: BaseException | None) -> str:
     code = getattr(error, "sqlite_errorname", None) or getattr(error, "sqlstate", None) or ""
     detail = str(error).partition("\n")[0].rstrip(".")
     if code in ("SQLITE_FULL", "53100"):
-        return "The database's disk is full. Free some space or delete jobs; work then goes on by itself."
+        return "The database's disk is full. Free some space; work then goes on by itself."
     if code.startswith("SQLITE_IOERR"):
         return f"The database cannot be written ({detail}); its disk may be full. Work goes on once it can."
     if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")) or code == "55P03":
@@ -191,10 +198,11 @@ def _sqlite_engine(url: sa.URL, lock_seconds: float) -> sa.Engine:
         if connection.execute("PRAGMA page_count").fetchone() == (0,):
             connection.executescript("PRAGMA page_size = 32768; PRAGMA auto_vacuum = INCREMENTAL")
         connection.executescript(
-            """
+            f"""
             PRAGMA journal_mode = WAL;
             PRAGMA synchronous = NORMAL;
-            PRAGMA journal_size_limit = 67108864;
+            PRAGMA wal_autocheckpoint = 0;
+            PRAGMA journal_size_limit = {2 * LOG_BYTES};
             PRAGMA foreign_keys = ON;
             PRAGMA secure_delete = OFF;
             """

@@ -9,6 +9,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import orjson
 import sqlalchemy as sa
 from sqlalchemy.exc import IntegrityError
 
@@ -48,7 +49,7 @@ class JobStore:
         self, spec: dict[str, Any], shape: tuple[int, ...], key: str | None = None, fingerprint: str | None = None
     ) -> tuple[Job, str | None]:
         """Accept a job for this replica to run. Returns it and its stored spec; None for that if the key had a job."""
-        document = json.dumps(spec, separators=(",", ":"), allow_nan=False)
+        document = orjson.dumps(spec).decode()
         if key is not None:
             key, fingerprint = _digest(key), fingerprint or _digest(document)
         try:

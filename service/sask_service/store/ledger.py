@@ -46,7 +46,7 @@ _ADVANCE = _RUN.values(
 _CONTINUE = _ADVANCE.values(
     status="running", progress=sa.case((_PROGRESS < _UNFINISHED_PROGRESS, _PROGRESS), else_=_UNFINISHED_PROGRESS)
 )
-_FINISH = _ADVANCE.values(
+_FINISH = _ADVANCE.where(sa.bindparam("members") == _SUCCEEDED + _FAILED).values(
     status=sa.case((_FAILED == 0, "succeeded"), (_SUCCEEDED == 0, "failed"), else_="partial"),
     progress=1.0,
     owner=None,
@@ -159,7 +159,7 @@ class Ledger:
             "remark": remark,
         }
         if last:
-            totals["now"] = time.time()
+            totals |= {"now": time.time(), "members": job.members}
         else:
             totals["more_progress"] = (after.progress - chunk.progress) * chunk.members / job.members
         with self._database.write() as connection:
