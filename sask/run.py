@@ -91,7 +91,7 @@ class Run:
         batch, held = self._batch, self._held
         while self._group < len(self._groups):
             solver, rows = self._groups[self._group]
-            if len(queue := rows[batch.ending[rows] == Ending.PENDING]):
+            if len(queue := rows[batch.ending[rows] == Ending.PENDING].astype(np.int64, copy=False)):
                 break
             self._group, self._stepper = self._group + 1, None
         else:

@@ -2,9 +2,10 @@
 
 import contextlib
 import hashlib
+import inspect
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
@@ -13,10 +14,12 @@ import platformdirs
 from numba.core import caching
 
 from sask.native.linking import WholeProgram, register_callee
+from sask.native.structs import numba_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+_DISPATCHERS: list[Any] = []  # they own the code
 
 
 def kernel(function: Function) -> Function:
@@ -26,11 +29,21 @@ def kernel(function: Function) -> Function:
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the result on disk."""
-    dispatcher = numba.njit(nogil=True, pipeline_class=WholeProgram, **_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # no folder can be written: compile in each process
-        dispatcher._cache = _Cache(function)
-    return cast(Function, dispatcher)
+    """Compile a function that Python calls, on first use, and keep the result on disk.
+
+    Its arguments must have exactly the annotated types: asking Numba to check them costs more than a short call.
+    """
+
+    @cache
+    def compiled() -> Callable[..., Any]:
+        dispatcher = numba.njit(nogil=True, pipeline_class=WholeProgram, **_OPTIONS)(function)
+        with contextlib.suppress(RuntimeError):  # no folder can be written: compile in each process
+            dispatcher._cache = _Cache(function)
+        _DISPATCHERS.append(dispatcher)
+        parameters = inspect.signature(function).parameters.values()
+        return dispatcher.compile(tuple(numba_type(parameter.annotation) for parameter in parameters))
+
+    return cast(Function, wraps(function)(lambda *args: compiled()(*args)))
 
 
 @cache

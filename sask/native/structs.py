@@ -60,7 +60,7 @@ class Struct:
     _format: ClassVar[struct.Struct]
 
     def __init_subclass__(cls) -> None:
-        fields = {name: _numba_type(annotation) for name, annotation in cls.__annotations__.items()}
+        fields = {name: numba_type(annotation) for name, annotation in cls.__annotations__.items()}
         cls._numba_type_ = StructType(cls.__name__, fields)
         codes = ("d" if kind == types.float64 else "q" * (1 + getattr(kind, "ndim", 0)) for kind in fields.values())
         cls._format = struct.Struct("".join(codes))
@@ -85,7 +85,7 @@ class Struct:
 _DTYPES = {types.float64: np.dtype(np.float64), types.int64: np.dtype(np.int64)}
 
 
-def _numba_type(annotation: Any) -> types.Type:
+def numba_type(annotation: Any) -> types.Type:
     return _SCALARS.get(annotation) or getattr(annotation, "_numba_type_", None) or get_args(annotation)[1]
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from sask.formula.evaluate import Array
 from sask.members import Members
 from sask.model.compiled import Model
-from sask.model.lowering import NEVER
+from sask.model.switches import NEVER
 from sask.plan import Indices
 from sask.solvers.batch import CONTROLS, Batch
 

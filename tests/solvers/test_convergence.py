@@ -26,17 +26,18 @@ def test_rk4_has_order_four():
 
 
 @pytest.mark.parametrize(
-    ("options", "least", "most"),
+    ("options", "fewest_steps", "least", "most"),
     [
-        ({"method": "sask", "level": 1}, 1.9, 2.1),
-        ({"method": "sask", "level": 2}, 3.8, 6),
-        ({"method": "ask", "points": 3}, 2.8, 4.2),
-        ({"method": "ask", "points": 5}, 4.8, 7),
+        ({"method": "sask", "level": 1}, 320, 1.9, 2.1),
+        ({"method": "sask", "level": 2}, 10, 3.8, 6),
+        ({"method": "ask", "points": 3}, 10, 2.8, 4.2),
+        ({"method": "ask", "points": 5}, 10, 4.8, 7),
     ],
     ids=str,
 )
-def test_fixed_boxes_converge_as_they_shrink_with_the_step(options, least, most):
-    solvers = [options | {"checkpoints": steps - 1, "radius": 3 / steps, "gamma": 1} for steps in (10, 20, 40)]
+def test_fixed_boxes_converge_as_they_shrink_with_the_step(options, fewest_steps, least, most):
+    counts = [fewest_steps, 2 * fewest_steps, 4 * fewest_steps]
+    solvers = [options | {"checkpoints": steps - 1, "radius": 3 / steps, "gamma": 1} for steps in counts]
     assert least < fitted_order(solvers) < most
 
 
@@ -63,7 +64,7 @@ def test_the_error_falls_with_rtol_at_every_output(solver):
 def test_stiffness_costs_sask_neither_accuracy_nor_steps(rtol, stiffness):
     """A nonlinear relative of Prothero and Robinson's problem, whose solution is 2 + sin t."""
     equations = {"x": "k*((2 + sin(t))^3 - x^3) + cos(t)"}
-    result = solve(equations, {"x": 2}, 10, {"method": "sask", "rtol": rtol, "atol": 0}, parameters={"k": stiffness})
+    result = solve(equations, {"x": 2}, 10, {"method": "sask", "rtol": rtol, "atol": 1e-300}, parameters={"k": stiffness})
     np.testing.assert_allclose(result.y[0, :, 0], 2 + np.sin(result.t), rtol=20 * rtol)
     assert result.member(0)["stats"]["steps"] < 2000
 

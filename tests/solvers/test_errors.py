@@ -11,10 +11,10 @@ COARSE = [{"method": "rk4", "steps": 40}, {"method": "sask", "checkpoints": 40},
 
 @with_solvers(COARSE)
 def test_both_metrics_give_the_true_error_at_every_output(solver):
-    exact = {"x": "1/(1 + t)", "y": "exp(sin(t))"}
+    exact = {"x": "1/(1 + t)", "y": "1 + log(1 + t)"}
     time = {"end": 3, "outputs": 8}
-    result = solve({"x": "-x^2", "y": "y*cos(t)"}, {"x": 1, "y": 1}, time, solver, exact=exact, reference="all")
-    truth = np.column_stack([1 / (1 + result.t), np.exp(np.sin(result.t))])
+    result = solve({"x": "-x^2", "y": "x"}, {"x": 1, "y": 1}, time, solver, exact=exact, reference="all")
+    truth = np.column_stack([1 / (1 + result.t), 1 + np.log1p(result.t)])
     difference = result.y[0] - truth
     expected = {"l2_rel": np.linalg.norm(difference, axis=1) / np.linalg.norm(truth, axis=1)}
     expected["linf"] = np.abs(difference).max(axis=1)

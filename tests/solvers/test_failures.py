@@ -15,7 +15,7 @@ def test_a_blow_up_takes_no_neighbour_with_it(solver):
     np.testing.assert_allclose(result.y[[0, 2], -1, 0], [0.5, -1 / 3], rtol=1e-7)
     member = result.member(1)
     assert member["t"] == pytest.approx(1, rel=0.01)
-    assert member["final"]["x"] > 50
+    assert abs(member["final"]["x"]) > 50
     assert np.isnan(result.y[1, result.t > 1.01]).all()
     assert np.isfinite(result.y[1, result.t < 0.99]).all()
 

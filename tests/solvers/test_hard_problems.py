@@ -20,7 +20,7 @@ def test_states_forty_orders_apart(solver):
 
 @with_solvers(ADAPTIVE)
 def test_a_long_decay_keeps_its_relative_accuracy(solver):
-    result = solve({"x": "-x"}, {"x": 1}, 200, solver | {"atol": 0})
+    result = solve({"x": "-x"}, {"x": 1}, 200, solver | {"atol": 1e-300})
     np.testing.assert_allclose(result.y[0, :, 0], np.exp(-result.t), rtol=1e-6)
 
 

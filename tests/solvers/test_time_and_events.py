@@ -41,6 +41,9 @@ def test_each_member_has_its_own_end(solver):
         ("5e5*(abs(t - on) < 1e-6)", 1),
         ("1e12*max(0, 1e-6 - abs(t - on))", 1),
         ("1e4*(mod(t - on, 10) < 1e-4)", 10),
+        ("5e5*((t - on)^2 < 1e-12)", 1),
+        ("500*(cos(2*pi*(t - on)/10) > cos(2*pi*1e-4))", 1),
+        ("1 + sign(sin(2*pi*(t - on)))", 100),
         ("floor(t/10)/450", 1),
     ],
 )
