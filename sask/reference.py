@@ -1,6 +1,7 @@
 """A second, much tighter solve of a member by a method of its own, within a budget of evaluations."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from sask.solvers.methods import system_for
 
 # In units of work, about a nanosecond each. The clock must not decide, or a rerun could give another result.
 _EXPLICIT_BUDGET = 1e9
-_IMPLICIT_BUDGET = 1e9
+_IMPLICIT_BUDGET = 5e8
 _PYTHON_CALL = 3000
 _LARGEST_IMPLICIT = 1100  # unknowns; LSODA factorises a full matrix
-_IMPLICIT_RTOLS = (1e-13, 1e-11)
-_ATOL_FACTOR = 1e-5
+# LSODA's rtol, and its atol as a share of the member's. Near the limit of precision it can stall, so it tries twice.
+_IMPLICIT_TOLERANCES = ((1e-13, 1e-3), (1e-11, 1e-2))
+_EXPLICIT_ATOL_SHARE = 1e-5
 
 
 class _OverBudgetError(Exception):
@@ -33,30 +35,30 @@ class Reference:
 
     def solve(self, member: int, initial: Array, atol: Array, marks: Array) -> Array | None:
         """`[mark, unknown]` at these distances from the start, or None if neither method got there."""
-        states, atol = np.empty((len(marks), len(initial))), atol * _ATOL_FACTOR
+        states, tight = np.empty((len(marks), len(initial))), atol * _EXPLICIT_ATOL_SHARE
         budget = _EXPLICIT_BUDGET / (self._model.cost + 4 * len(initial))
-        if midpoint.integrate(self._midpoint, self._batch, member, initial.copy(), atol, marks, states, budget):
+        if midpoint.integrate(self._midpoint, self._batch, member, initial.copy(), tight, marks, states, budget):
             return states
-        if len(initial) > _LARGEST_IMPLICIT:
-            return None
-        self._calls_left = _IMPLICIT_BUDGET / (self._model.cost + _PYTHON_CALL + len(initial) ** 2 / 8)
-        try:
-            for rtol in _IMPLICIT_RTOLS:
-                floor = rtol * np.abs(initial).max() * (1 if self._model.domain else 1e-12)
-                if self._by_lsoda(member, initial, rtol, np.maximum(atol, floor or 1e-30), marks, states):
+        for rtol, share in _IMPLICIT_TOLERANCES if len(initial) <= _LARGEST_IMPLICIT else ():
+            overall = rtol * (np.abs(initial).max() or 1.0)
+            tight = (
+                np.full_like(atol, overall) if self._model.domain else np.clip(atol * share, 1e-12 * overall, overall)
+            )
+            with suppress(_OverBudgetError):
+                if self._by_lsoda(member, initial, rtol, tight, marks, states):
                     return states
-        except _OverBudgetError:
-            pass
         return None
 
     def _by_lsoda(self, member: int, x: Array, rtol: float, atol: Array, marks: Array, states: Array) -> bool:
         from scipy.integrate import ODEintWarning, odeint  # slow to import
 
         system, batch, rate = self._system, self._batch, np.empty_like(x)
+        calls_left = _IMPLICIT_BUDGET / (self._model.cost + _PYTHON_CALL + len(x) ** 2 / 8)
 
         def slope(point: Array, s: float) -> Array:
-            self._calls_left -= 1
-            if self._calls_left < 0:
+            nonlocal calls_left
+            calls_left -= 1
+            if calls_left < 0:
                 raise _OverBudgetError
             midpoint.slope(system, batch, member, s, point, rate)
             return rate

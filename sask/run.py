@@ -9,6 +9,7 @@ from sask.accuracy import exact_errors, is_far_off, norms
 from sask.formula.evaluate import Array
 from sask.members import Members
 from sask.model.compiled import compile_problem
+from sask.native.jit import working_clock
 from sask.outcomes import FIRST_FAILURE, Ending, Outcomes
 from sask.plan import Indices, Plan, Solver
 from sask.reference import Reference
@@ -101,10 +102,10 @@ class Run:
             stepper.memory[:] = held["memory"]
         self._stepper, held["memory"] = stepper, stepper.memory
         batch.allowance[WORK] = max(work, 1)
-        evaluations, began = batch.control[:, EVALUATIONS].copy(), perf_counter()
+        evaluations, began = batch.control[:, EVALUATIONS].copy(), working_clock()
         stepper.advance(batch, queue)
         # Members share the vector lanes, so each is charged by its part of the evaluations.
-        spent, evaluations = perf_counter() - began, batch.control[:, EVALUATIONS] - evaluations
+        spent, evaluations = max(working_clock() - began, 0), batch.control[:, EVALUATIONS] - evaluations
         held["seconds"] += evaluations * (spent / max(evaluations.sum(), 1))
         return True
 

@@ -12,9 +12,9 @@ from sask.formula.evaluate import Array
 from sask.model.structure import Pattern
 from sask.native.calls import Callback, view
 from sask.outcomes import FIRST_FAILURE, Ending, describe
-from sask.solvers.batch import ELAPSED, POSITION, STEP, STEPS, WORK, Batch
+from sask.solvers.batch import ELAPSED, GROWTH, STEP, STEPS, WORK, Batch
 from sask.solvers.koopman import layout, tolerance
-from sask.solvers.koopman.extrapolation import make_extrapolator
+from sask.solvers.koopman.correction import CHECKS, make_corrector
 from sask.solvers.loading import lone_batch
 from sask.solvers.system import foreign_system
 
@@ -59,11 +59,11 @@ class SASK(OdeSolver):
         self._callback = Callback(self._evaluate, self._spoil)
         every_axis = np.ones(self.n + 1, np.int64)
         system = foreign_system(self._callback.address, self.n)
-        box = layout.axes_box(system, layout.Axes(every_axis, every_axis), Pattern.dense(self.n, self.n + 1))
-        table = make_extrapolator(box, box, 1, rtol, np.broadcast_to(atol, self.n), linear=False, watched=True)
-        self._solver = tolerance.make_solver(table, None, longest=max_step)
+        box = layout.axes_box(system, layout.Axes(every_axis, every_axis), Pattern.dense(self.n, self.n + 1), CHECKS)
+        corrector = make_corrector(box, box, rtol, np.broadcast_to(atol, self.n), exact=False)
+        self._solver = tolerance.make_solver(corrector, None, longest=max_step)
         self._batch = lone_batch(t0, span, self.y)
-        self._batch.control[0, STEP] = first_step or (1e-6 if np.isinf(t_bound) else 0.0)
+        self._batch.control[0, [STEP, GROWTH]] = first_step or (1e-6 if np.isinf(t_bound) else 0.0), 1
         self._y_old = self.y
 
     def _evaluate(self, rows: int, out: int, count: int, stride: int) -> None:
@@ -102,16 +102,15 @@ class SASK(OdeSolver):
         return True, None
 
     def _dense_output_impl(self) -> DenseOutput:
-        rows = self._batch.control[0, POSITION]
-        return _SideSteps(self, self.t_old, self.t, self._y_old, self.y, rows)
+        return _SideSteps(self, self.t_old, self.t, self._y_old, self.y)
 
 
 class _SideSteps(DenseOutput):
     """Each time is reached by a step of its own, as a stiff solution defeats any polynomial. That calls `fun`."""
 
-    def __init__(self, solver: SASK, t_old: float, t: float, y_old: Array, y: Array, rows: float) -> None:
+    def __init__(self, solver: SASK, t_old: float, t: float, y_old: Array, y: Array) -> None:
         super().__init__(t_old, t)
-        self._solver, self._y_old, self._y, self._rows = solver, y_old, y, rows
+        self._solver, self._y_old, self._y = solver, y_old, y
 
     def _call_impl(self, t: Array) -> Array:
         return np.array([self._at(float(each)) for each in t.ravel()]).T.reshape(len(self._y), *t.shape)
@@ -120,8 +119,7 @@ class _SideSteps(DenseOutput):
         if t == self.t:
             return self._y
         batch = lone_batch(self.t_old, t - self.t_old, self._y_old)
-        share = abs((t - self.t_old) / (self.t - self.t_old))
-        batch.control[0, [STEP, POSITION]] = abs(t - self.t_old), self._rows if share > 0.25 else 4
+        batch.control[0, [STEP, GROWTH]] = abs(t - self.t_old), 1
         while batch.ending[0] == Ending.PENDING:
             self._solver._take_step(batch)
         return batch.state[0] if batch.ending[0] == Ending.FINISHED else np.full_like(self._y, np.nan)

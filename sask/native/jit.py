@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
+from time import perf_counter
 from typing import Any, ClassVar, TypeVar, cast
 
 import numba
@@ -20,6 +21,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _DISPATCHERS: list[Any] = []  # they own the code
+_loading_seconds = 0.0
+
+
+def working_clock() -> float:
+    """Seconds, less those spent on loading or compiling steppers, which are no member's cost."""
+    return perf_counter() - _loading_seconds
 
 
 def kernel(function: Function) -> Function:
@@ -36,12 +43,16 @@ def entry(function: Function) -> Function:
 
     @cache
     def compiled() -> Callable[..., Any]:
+        global _loading_seconds
+        began = perf_counter()
         dispatcher = numba.njit(nogil=True, pipeline_class=WholeProgram, **_OPTIONS)(function)
         with contextlib.suppress(RuntimeError):  # no folder can be written: compile in each process
             dispatcher._cache = _Cache(function)
         _DISPATCHERS.append(dispatcher)
         parameters = inspect.signature(function).parameters.values()
-        return dispatcher.compile(tuple(numba_type(parameter.annotation) for parameter in parameters))
+        native = dispatcher.compile(tuple(numba_type(parameter.annotation) for parameter in parameters))
+        _loading_seconds += perf_counter() - began
+        return native
 
     return cast(Function, wraps(function)(lambda *args: compiled()(*args)))
 

@@ -22,7 +22,7 @@ from sask.solvers.system import System, all_finite, copy, margin_at
     EVALUATIONS,
     STIFFNESS,  # evidence for changing between the explicit method and SASK
     PATIENCE,  # how much evidence it takes
-    POSITION,  # on a fixed grid of steps or check points; for SASK by tolerance, its number of rows
+    POSITION,  # on a fixed grid of steps or check points
     UPDATES,
     NEXT_OUTPUT,
     REVIEWED_STEPS,

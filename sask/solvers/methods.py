@@ -17,7 +17,7 @@ from sask.solvers.crossing import make_search
 from sask.solvers.explicit import dop853, driver
 from sask.solvers.koopman import layout, paper, tolerance
 from sask.solvers.koopman.eigen import EigenPropagator
-from sask.solvers.koopman.extrapolation import make_extrapolator
+from sask.solvers.koopman.correction import CHECKS, make_corrector
 from sask.solvers.system import System, make_system
 
 
@@ -72,14 +72,15 @@ class _Explicit(Stepper):
 
 class _ByTolerance(Stepper):
     def __init__(self, model: Model, solver: Solver, batch: Batch, explicit_work: float) -> None:
-        # With extrapolation to supply the order, level 1 is the cheapest for a given error.
+        # The corrections supply the order, so level 1 is the cheapest for a given error.
         level = solver.level or 1
-        system = system_for(model, batch, with_response=True)
-        first = layout.level_one_box(model, system)
-        chosen = first if level == 1 else layout.grid_box(system, layout.Axes.of(model), smolyak(model.axes, level))
-        atol = model.by_unknown(solver.atol)
-        table = make_extrapolator(first, chosen, level, solver.rtol, atol, model.linear, model.stop is not None)
-        self._solver = tolerance.make_solver(table, solver.max_steps, explicit_work=explicit_work)
+        exact = model.linear and level == 1 and model.stop is None
+        system, powers = system_for(model, batch, with_response=True), 0 if exact else CHECKS
+        first = chosen = layout.level_one_box(model, system, powers)
+        if level > 1:
+            chosen = layout.grid_box(system, layout.Axes.of(model), smolyak(model.axes, level), powers)
+        corrector = make_corrector(first, chosen, solver.rtol, model.by_unknown(solver.atol), exact)
+        self._solver = tolerance.make_solver(corrector, solver.max_steps, explicit_work=explicit_work)
 
     def advance(self, batch: Batch, queue: Indices) -> None:
         tolerance.advance(self._solver, batch, queue)

@@ -153,6 +153,25 @@ def slope_at(system: System, x: Vector, t: float, slope: Vector, lane: int) -> N
 
 
 @kernel
+def slopes_at(system: System, states: Matrix, times: Vector, slopes: Matrix) -> None:
+    """f at each row of `states`, of which there are at most LANES."""
+    count, size = len(times), system.size
+    if system.points:
+        for j in range(count):
+            slope_at(system, states[j], times[j], slopes[j], 0)
+        return
+    for j in range(count):
+        for i in range(size):
+            system.rows[i, j] = states[j, i]
+        system.rows[size, j] = times[j]
+    whole = -(-count // system.granule) * system.granule
+    call_kernel(system.rhs.addresses[0], system.rows, system.arguments, system.out, 0, whole, 0)
+    for j in range(count):
+        for i in range(size):
+            slopes[j, i] = system.out[i, j]
+
+
+@kernel
 def margin_at(system: System, x: Vector, t: float, lane: int) -> float:
     """Negative where the stop condition holds; for a PDE, where it holds at any point."""
     _run_at(system, system.stop, x, t, lane)

@@ -46,7 +46,7 @@ def test_dop853_has_order_eight():
     assert fitted_order(solvers, end=20) == pytest.approx(8, abs=1)
 
 
-def test_extrapolation_lifts_sask_far_above_order_two():
+def test_the_corrections_lift_sask_far_above_order_two():
     solvers = [{"method": "sask", "rtol": 10.0**-k, "atol": 10.0**-k} for k in range(5, 12)]
     assert fitted_order(solvers, end=20) > 6
 
@@ -64,7 +64,9 @@ def test_the_error_falls_with_rtol_at_every_output(solver):
 def test_stiffness_costs_sask_neither_accuracy_nor_steps(rtol, stiffness):
     """A nonlinear relative of Prothero and Robinson's problem, whose solution is 2 + sin t."""
     equations = {"x": "k*((2 + sin(t))^3 - x^3) + cos(t)"}
-    result = solve(equations, {"x": 2}, 10, {"method": "sask", "rtol": rtol, "atol": 1e-300}, parameters={"k": stiffness})
+    result = solve(
+        equations, {"x": 2}, 10, {"method": "sask", "rtol": rtol, "atol": 1e-300}, parameters={"k": stiffness}
+    )
     np.testing.assert_allclose(result.y[0, :, 0], 2 + np.sin(result.t), rtol=20 * rtol)
     assert result.member(0)["stats"]["steps"] < 2000
 

@@ -17,7 +17,7 @@ from sask.native.jit import kernel
 from sask.native.structs import Integers, Matrix, Struct, Vector
 from sask.solvers.batch import EPSILON
 from sask.solvers.koopman.flow import Flow
-from sask.solvers.koopman.operator import DECAY, GAIN, TIME_CURVATURE, TIME_SLOPE, clear
+from sask.solvers.koopman.operator import DECAY, GAIN, TIME_CURVATURE, TIME_SLOPE
 from sask.solvers.system import Program, System, all_finite, copy, run_stages, slope_at
 
 AXES, FIELDS, GRID = range(3)  # level 1 by entries, level 1 by programs, and any grid
@@ -47,6 +47,7 @@ class Box(Struct):
     entry_equation: Integers
     entry_curved: Integers
     entry_weight: Vector
+    centre_entries: Integers  # GRID: those in the centre's column
     colour: Integers
     unit_points: Matrix  # GRID: [axis, point] in [-1, 1]
     coefficients: Program  # FIELDS
@@ -129,7 +130,7 @@ def _collocate_axes(box: Box) -> None:
     """The operator's entries are those of J, those of C, then the gain and decay of each z."""
     operator, slopes = box.flow.operator, box.slopes
     values, entries = operator.values, len(box.entry_axis)
-    entry, curved_entry, square = 0, entries, len(values) - 2 * (operator.size - box.axes)
+    entry, curved_entry, square = 0, entries, len(values) - 2 * (operator.lifted - box.axes)
     for j in range(box.axes):
         point = 1 + 2 * box.colour[j]
         own_slope = own_curvature = 0.0
@@ -200,20 +201,17 @@ def _collocate_grid(box: Box) -> None:
 
 
 @kernel
-def set_forcing(box: Box, slope: Vector) -> None:
-    """Set b, so that the state leaves the centre at dx/dt = slope."""
+def lift(box: Box, slope: Vector, weight: float, forcing: Vector) -> None:
+    """Add to `forcing` the b with which the state leaves the centre at dx/dt = weight * slope."""
     operator = box.flow.operator
-    clear(operator.forcing, operator.padded)
+    weight *= operator.direction
     if box.kind != GRID:
         for axis in range(box.axes):
-            operator.forcing[axis] = operator.direction * slope[axis] / box.scale[axis]
+            forcing[axis] += weight * slope[axis] / box.scale[axis]
         return
-    for entry in range(len(operator.values)):
-        if operator.columns[entry] == 0:
-            axis = box.entry_axis[entry]
-            operator.forcing[operator.rows[entry]] += (
-                operator.direction * box.entry_weight[entry] * slope[axis] / box.node_b[axis]
-            )
+    for entry in box.centre_entries:
+        axis = box.entry_axis[entry]
+        forcing[operator.rows[entry]] += weight * box.entry_weight[entry] * slope[axis] / box.node_b[axis]
 
 
 @kernel

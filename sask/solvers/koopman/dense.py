@@ -48,7 +48,7 @@ def assemble(dense: Dense, operator: Operator, unit: Vector, column: Vector) -> 
     generator = dense.generator
     if operator.matrix_free:
         clear(unit, operator.padded)
-        for j in range(dense.size):
+        for j in range(operator.lifted):
             unit[j] = 1.0
             apply(operator, unit, column)
             unit[j] = 0.0
@@ -61,9 +61,11 @@ def assemble(dense: Dense, operator: Operator, unit: Vector, column: Vector) -> 
 
 
 @kernel
-def set_forcing(dense: Dense, forcing: Vector) -> None:
+def set_forcing(dense: Dense, operator: Operator) -> None:
     for at in range(0, dense.generator.shape[1], LANES):
-        store(dense.generator[dense.size], at, load(forcing, at))
+        for k in range(len(operator.powers)):
+            store(dense.generator[operator.lifted + k], at, load(operator.powers[k], at))
+        store(dense.generator[dense.size], at, load(operator.forcing, at))
 
 
 @kernel

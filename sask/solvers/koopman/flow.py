@@ -48,7 +48,7 @@ def make_flow(operator: Operator) -> Flow:
 def prepare(flow: Flow, horizon: float, accuracy: float, magnitude: float) -> None:
     """Take up a new A, to be followed for times like `horizon`, with errors in w up to accuracy x magnitude."""
     operator = flow.operator
-    flow.norm = estimate_norm(operator, flow.value, flow.spare)
+    flow.norm = estimate_norm(operator, flow.value, flow.spare) + operator.clock
     stiffness = horizon * flow.norm
     by_krylov = (10 + 5 * math.sqrt(stiffness) + stiffness / 2) * (operator.cost + operator.padded + 200)
     by_dense = (dense.TAYLOR_PRODUCTS + dense.squarings(stiffness)) * dense.product_cost(flow.dense)
@@ -62,9 +62,9 @@ def prepare(flow: Flow, horizon: float, accuracy: float, magnitude: float) -> No
 
 @kernel
 def restart(flow: Flow) -> None:
-    """Take up a new b, from w = 0."""
+    """Take up a new b and new columns for the powers, from w = 0."""
     if flow.is_dense:
-        dense.set_forcing(flow.dense, flow.operator.forcing)
+        dense.set_forcing(flow.dense, flow.operator)
     flow.exponent = np.nan
     clear(flow.base, flow.operator.padded)
     rebase(flow)

@@ -39,16 +39,17 @@ class Axes:
         return cls(model.flags(model.dependence.curved), model.flags(model.dependence.guarded))
 
 
-def level_one_box(model: Model, system: System) -> Box:
+def level_one_box(model: Model, system: System, powers: int = 0) -> Box:
+    """`powers` is the degree of the polynomial forcing that the box can take."""
     if model.response:
-        return _field_box(system, Axes.of(model), model.response, curved=not model.linear)
+        return _field_box(system, Axes.of(model), model.response, not model.linear, powers)
     axes = Axes.of(model)
     if model.domain:
         axes = Axes(np.ones_like(axes.curved), axes.guarded)
-    return axes_box(system, axes, model.pattern)
+    return axes_box(system, axes, model.pattern, powers)
 
 
-def axes_box(system: System, axes: Axes, pattern: Pattern) -> Box:
+def axes_box(system: System, axes: Axes, pattern: Pattern, powers: int) -> Box:
     count = len(axes.curved)
     squared = np.flatnonzero(axes.curved)
     square = count - 1 + np.cumsum(axes.curved)  # where each curved axis has its z
@@ -56,7 +57,8 @@ def axes_box(system: System, axes: Axes, pattern: Pattern) -> Box:
         AXES,
         system,
         axes,
-        size=count + len(squared),
+        powers,
+        lifted=count + len(squared),
         count=3 + 2 * int(pattern.colour.max()),
         rows=np.concatenate([pattern.equation, pattern.equation[pattern.curved], np.repeat(square[squared], 2)]),
         columns=np.concatenate(
@@ -69,12 +71,13 @@ def axes_box(system: System, axes: Axes, pattern: Pattern) -> Box:
     )
 
 
-def _field_box(system: System, axes: Axes, response: LinkedResponse, curved: bool) -> Box:
+def _field_box(system: System, axes: Axes, response: LinkedResponse, curved: bool, powers: int) -> Box:
     return _box(
         FIELDS,
         system,
         axes,
-        size=len(axes.curved) * (2 if curved else 1),
+        powers,
+        lifted=len(axes.curved) * (2 if curved else 1),
         count=3,
         response=response,
         coefficients=make_program(response.coefficients),
@@ -92,31 +95,35 @@ def _grid_tables(grid: Grid) -> dict[str, Any]:
         "rows": column,
         "columns": row,
         "entry_axis": axis,
+        "centre_entries": np.flatnonzero(row == 0),
         "entry_weight": np.ascontiguousarray(weight),
         "unit_points": unit_points,
     }
 
 
-def grid_box(system: System, axes: Axes, grid: Grid) -> Box:
-    return _box(GRID, system, axes, size=len(grid.points), count=len(grid.points), **_grid_tables(grid))
+def grid_box(system: System, axes: Axes, grid: Grid, powers: int = 0) -> Box:
+    return _box(GRID, system, axes, powers, lifted=len(grid.points), count=len(grid.points), **_grid_tables(grid))
 
 
 def _box(
     kind: int,
     system: System,
     axes: Axes,
-    size: int,
+    powers: int,
+    lifted: int,
     count: int,
     rows: Indices = _NONE,
     columns: Indices = _NONE,
     response: LinkedResponse | None = None,
     **particular: Any,
 ) -> Box:
-    padded = round_up(size + LANES, WIDE)
+    padded = round_up(lifted + powers + LANES, WIDE)
     per_axis = round_up(system.size + 1 + LANES, LANES)
     centre, slope, node_a, node_b, scale = scratch(5, per_axis)
     operator = Operator(
-        size=size,
+        size=lifted + powers,
+        lifted=lifted,
+        powers=scratch(powers, padded),
         padded=padded,
         cost=system.cost if response else 20 + 2 * len(rows),
         forcing=scratch(padded),
@@ -133,7 +140,9 @@ def _box(
     )
     points, slopes = (scratch(system.size + 1, 0 if response else round_up(count, LANES)) for _ in range(2))
     slope[system.size] = slopes[system.size] = 1.0  # t' = 1
-    unused: dict[str, Any] = dict.fromkeys(("entry_axis", "entry_equation", "entry_curved", "colour"), _NONE)
+    unused: dict[str, Any] = dict.fromkeys(
+        ("entry_axis", "entry_equation", "entry_curved", "centre_entries", "colour"), _NONE
+    )
     unused |= {
         "entry_weight": np.zeros(0),
         "unit_points": np.zeros((0, 0)),

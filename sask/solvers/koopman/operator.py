@@ -17,6 +17,8 @@ class Operator(Struct):
     padded: int
     cost: int  # of one product, in units of work
     forcing: Vector  # b
+    lifted: int  # entries of w that belong to the box. The rest are powers of time, for a forcing that varies.
+    powers: Matrix  # their columns of A
 
     rows: Integers
     columns: Integers
@@ -30,6 +32,7 @@ class Operator(Struct):
     scale: Vector  # the unit of y on each axis
     diagonals: Matrix  # z' = GAIN y + DECAY z, and the columns of J and ½ H for t, all in those units
     direction: float = 1.0  # of time
+    clock: float = 0.0  # the norm of A among the powers
 
 
 @kernel
@@ -63,11 +66,14 @@ def apply(operator: Operator, w: Vector, out: Vector) -> None:
     """out = A w."""
     if operator.matrix_free:
         _apply_to_fields(operator, w, out)
-        return
-    clear(out, operator.padded)
-    rows, columns, values = operator.rows, operator.columns, operator.values
-    for entry in range(len(values)):
-        out[rows[entry]] += values[entry] * w[columns[entry]]
+    else:
+        clear(out, operator.padded)
+        rows, columns, values = operator.rows, operator.columns, operator.values
+        for entry in range(len(values)):
+            out[rows[entry]] += values[entry] * w[columns[entry]]
+    for k in range(len(operator.powers)):
+        if w[operator.lifted + k]:
+            add_multiple(w[operator.lifted + k], operator.powers[k], out, operator.padded)
 
 
 @kernel
@@ -75,7 +81,7 @@ def _apply_to_fields(operator: Operator, w: Vector, out: Vector) -> None:
     """Packs overrun the end of each field, and the next writes cover what they spill."""
     system, axes, diagonals = operator.system, operator.axes, operator.diagonals
     fields, points, unknowns = system.states, system.points, system.size
-    curved, timed = operator.size > axes, axes > unknowns
+    curved, timed = operator.lifted > axes, axes > unknowns
     for field in range(fields):
         unit, y, z = (
             operator.scale[field * points],
@@ -104,7 +110,7 @@ def _apply_to_fields(operator: Operator, w: Vector, out: Vector) -> None:
         gain, decay = diagonals[GAIN], diagonals[DECAY]
         for at in range(0, axes, LANES):
             store(out, axes + at, fma(load(gain, at), load(w, at), load(decay, at) * load(w, axes + at)))
-    store(out, operator.size, spread(0.0))
+    store(out, operator.lifted, spread(0.0))  # also clears the powers, of which there are at most LANES
 
 
 @kernel
@@ -112,7 +118,7 @@ def estimate_norm(operator: Operator, first: Vector, second: Vector) -> float:
     """The largest column sum of |A|, or for a program about the largest |eigenvalue|. It overwrites both vectors."""
     clear(first, operator.padded)
     if operator.matrix_free:
-        for i in range(operator.size):
+        for i in range(operator.lifted):
             first[i] = (i * i * 0.6180339887498949) % 1.0 - 0.5  # rough, so that it holds every mode
         length = dot(first, first, operator.padded)
         apply(operator, first, second)

@@ -30,8 +30,9 @@ from sask.solvers.batch import (
     time_at,
 )
 from sask.solvers.koopman import flow
-from sask.solvers.koopman.box import Box, collocate, magnitude, read, set_forcing
+from sask.solvers.koopman.box import Box, collocate, lift, magnitude, read
 from sask.solvers.koopman.eigen import DECOMPOSE, SOLVE
+from sask.solvers.koopman.operator import clear
 from sask.solvers.system import all_finite, copy, margin_at
 
 # The memory of the one member that is under way: these, then the box's centre, then w at the time BASED_AT.
@@ -140,7 +141,8 @@ def _build(paper: Paper, batch: Batch, member: int, memory: Vector, interval: fl
         call_kernel(paper.eigen, paper.exchange, paper.exchange, paper.exchange, 0, DECOMPOSE, 0)
         box.flow.work += 20.0 * box.count**3
         return PENDING
-    set_forcing(box, box.slope)
+    clear(box.flow.operator.forcing, box.flow.operator.padded)
+    lift(box, box.slope, 1.0, box.flow.operator.forcing)
     flow.prepare(box.flow, interval, EPSILON / 2, magnitude(box))
     flow.restart(box.flow)
     copy(memory[MEMORY_HEAD + size :], box.flow.base, box.flow.operator.size)

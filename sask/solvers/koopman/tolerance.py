@@ -1,4 +1,4 @@
-"""SASK by tolerance: it chooses the length and the order of each extrapolated step."""
+"""SASK by tolerance: it chooses the length of each corrected step."""
 
 import math
 
@@ -7,7 +7,6 @@ import numpy as np
 from sask.native.jit import entry, kernel
 from sask.native.structs import Integers, Struct, Vector, scratch
 from sask.native.vectors import LANES
-from sask.outcomes import Ending
 from sask.solvers import crossing
 from sask.solvers.batch import (
     ELAPSED,
@@ -17,7 +16,6 @@ from sask.solvers.batch import (
     GROWTH,
     PATIENCE,
     PENDING,
-    POSITION,
     STEP,
     STEPS,
     STIFFNESS,
@@ -40,46 +38,41 @@ from sask.solvers.batch import (
     time_at,
     underflow_ending,
 )
-from sask.solvers.koopman import flow
-from sask.solvers.koopman.box import read
-from sask.solvers.koopman.extrapolation import MOST_ROWS, Extrapolator, extrapolate
+from sask.solvers.koopman.correction import CHECKS, Corrector, open_solution, state_within, take_step
 from sask.solvers.system import all_finite, copy, margin_at, slope_at
 
 REVIEW_WINDOW = 2.0**13
 SAFETY, MOST_SHRINK, MOST_GROWTH = 0.85, 0.1, 6.0
-_EXPLICIT_REACH = 6.0  # step times the largest |eigenvalue|, up to which dop853 is stable
-_SIDE_HALVINGS = 12
+_EXPLICIT_REACH = 6.0  # step times the largest |eigenvalue|, up to which dop853 is scorrector
+_CONTRACTION = 0.2  # aimed at: longer steps take more rounds of correction than they save
 
 
 class Tolerance(Struct):
-    table: Extrapolator
+    corrector: Corrector
     search: crossing.Search
     max_steps: float
     longest: float
     explicit_work: float  # of one dop853 step, if `auto` may take a member back; otherwise 0
-    reached: Vector  # the state after the present step
-    side: Vector  # a state within it
+    probe: Vector
 
 
 def make_solver(
-    table: Extrapolator, max_steps: int | None, longest: float = np.inf, explicit_work: float = 0.0
+    corrector: Corrector, max_steps: int | None, longest: float = np.inf, explicit_work: float = 0.0
 ) -> Tolerance:
-    reached, side = scratch(2, len(table.end))
     return Tolerance(
-        table=table,
+        corrector=corrector,
         search=crossing.make_search(),
         max_steps=max_steps or 0,
         longest=longest,
         explicit_work=explicit_work,
-        reached=reached,
-        side=side,
+        probe=scratch(len(corrector.slope)),
     )
 
 
 @entry
 def advance(solver: Tolerance, batch: Batch, queue: Integers) -> None:
     for member in queue:
-        going = take_up(solver.table.first.box.system, batch, member, 0, LANES)
+        going = take_up(solver.corrector.first.system, batch, member, 0, LANES)
         while going:
             going = _attempt(solver, batch, member)
             if exhausted(batch):
@@ -89,43 +82,42 @@ def advance(solver: Tolerance, batch: Batch, queue: Integers) -> None:
 @kernel
 def _attempt(solver: Tolerance, batch: Batch, member: int) -> bool:
     """Try one step. False once the member has ended, or gone back to the explicit method."""
-    table, control, state = solver.table, batch.control[member], batch.state[member]
-    system, s, span = table.first.box.system, control[ELAPSED], abs(batch.span[member])
+    corrector, control, state = solver.corrector, batch.control[member], batch.state[member]
+    system, s, span = corrector.first.system, control[ELAPSED], abs(batch.span[member])
     limit, t = enter_stretch(system, batch, member, s, 0, LANES), time_at(batch, member, s)
-    table.fit.direction, table.boxes = math.copysign(1.0, batch.span[member]), 0
-    if control[POSITION] == 0:
-        control[POSITION], control[GROWTH] = min(max(round(1 - 0.45 * math.log10(table.rtol)), 3), 7), MOST_GROWTH
+    direction = math.copysign(1.0, batch.span[member])
     if control[STEP] == 0:
-        slope_at(system, state, t, table.slope, 0)
-        control[STEP] = span if table.exact else first_step(state, table.slope, system.size, table.rtol, span)
-        control[UPDATES] = -1
+        slope_at(system, state, t, corrector.slope, 0)
+        control[STEP] = (
+            span if corrector.exact else first_step(state, corrector.slope, system.size, corrector.rtol, span)
+        )
+        control[UPDATES], control[GROWTH] = -1, MOST_GROWTH
 
-    proposed = min(control[STEP], solver.longest, np.inf if table.exact else longest_step(batch, member))
+    proposed = min(control[STEP], solver.longest, np.inf if corrector.exact else longest_step(batch, member))
     after = limit if s + STRETCH * proposed >= limit and limit - s <= solver.longest else s + proposed
-    step, wanted = after - s, int(control[POSITION])
-    rows = extrapolate(table, state, t, step, max(wanted - 1, 2 + table.watched), min(wanted + 1, MOST_ROWS))
-    accepted, undefined = table.errors[rows] <= 1 and table.roughness <= 1, table.undefined
-    following = step * _choose_next(table, control, rows, accepted)
+    step = after - s
+    take_step(corrector, state, t, time_at(batch, member, after), direction * step)
+    accepted = corrector.error <= 1 and corrector.roughness <= 1
+    following = step * min(_step_factor(corrector), control[GROWTH])
+    control[GROWTH] = MOST_GROWTH if accepted else 1.0
     # A step cut short by a break says nothing against the size that was proposed.
     control[STEP] = max(following, proposed) if accepted and after == limit else following
-    control[UPDATES] += table.boxes
-    explicit_work = solver.explicit_work * (1 + step * table.first.box.flow.norm / _EXPLICIT_REACH)
-    explicit_is_cheaper = explicit_work < _charge(table, batch, control)
+    explicit_work = solver.explicit_work * (1 + step * corrector.first.flow.norm / _EXPLICIT_REACH)
+    explicit_is_cheaper = explicit_work < _charge(corrector, batch, control)
 
     if accepted:
         control[STEPS] += 1
-        _move(solver, batch, member, after, rows)
-        _charge(table, batch, control)
+        control[UPDATES] += 1
+        _move(solver, batch, member, after)
+        _charge(corrector, batch, control)
     if batch.ending[member] != PENDING:
         return False
     if control[ELAPSED] >= span:
         batch.ending[member] = FINISHED
-    elif not accepted and not all_finite(table.slope, system.size):
-        batch.ending[member] = Ending.UNDEFINED.value
-    elif control[STEP] < 4 * EPSILON * s + TINY:
+    elif control[STEP] < 4 * EPSILON * s + TINY or not all_finite(corrector.slope, system.size):
         for i in range(system.size):
-            table.slope[i] *= table.fit.direction
-        batch.ending[member] = underflow_ending(state, table.slope, system.size, s, undefined)
+            corrector.slope[i] *= direction
+        batch.ending[member] = underflow_ending(state, corrector.slope, system.size, s, corrector.undefined)
     elif control[STEPS] >= next_review(control, solver.max_steps, REVIEW_WINDOW):
         review(batch, member, solver.max_steps, REVIEW_WINDOW)
     elif accepted and solver.explicit_work:
@@ -139,10 +131,10 @@ def _attempt(solver: Tolerance, batch: Batch, member: int) -> bool:
 
 
 @kernel
-def _charge(table: Extrapolator, batch: Batch, control: Vector) -> float:
+def _charge(corrector: Corrector, batch: Batch, control: Vector) -> float:
     """Book the evaluations and the work done since the last call, and return the work."""
     work = 0.0
-    for box in (table.first.box, table.chosen.box):
+    for box in (corrector.first, corrector.chosen):
         control[EVALUATIONS] += box.evaluations
         work += box.flow.work
         box.evaluations, box.flow.work = 0, 0.0
@@ -151,85 +143,38 @@ def _charge(table: Extrapolator, batch: Batch, control: Vector) -> float:
 
 
 @kernel
-def _growth(table: Extrapolator, rows: int) -> float:
-    """By how much the step could grow with this many rows."""
-    return max(SAFETY * (table.errors[rows] + 1e-30) ** (-1 / (table.order + rows - 1)), MOST_SHRINK)
+def _step_factor(corrector: Corrector) -> float:
+    if corrector.exact:
+        return MOST_GROWTH if corrector.error <= 1 else 1 / 4
+    if corrector.error == np.inf:
+        return 1 / 2 if corrector.contraction or 1 < corrector.roughness < 1e3 else 1 / 5
+    for_accuracy = SAFETY * (max(corrector.error, corrector.roughness) + 1e-30) ** (-1 / (CHECKS + 1))
+    return max(min(for_accuracy, math.sqrt(_CONTRACTION / corrector.contraction)), MOST_SHRINK)
 
 
 @kernel
-def _cost(rows: int) -> float:
-    return rows * (rows + 1) / 2 + 2
-
-
-@kernel
-def _choose_next(table: Extrapolator, control: Vector, rows: int, accepted: bool) -> float:
-    """Set the number of rows that costs least for each unit of time, and return the factor for the step."""
-    factor = _growth(table, rows)
-    if rows == 1:
-        factor = MOST_GROWTH if accepted else 1 / 4
-    else:
-        wanted, with_fewer = rows, _growth(table, rows - 1) if rows > 2 else 0.0
-        gain = (factor / _cost(rows)) / (with_fewer / _cost(rows - 1))
-        if gain < 0.8 and rows > 2 + table.watched:
-            wanted, factor = rows - 1, with_fewer
-        elif gain > 1.1 and accepted and control[GROWTH] > 1 and rows < MOST_ROWS:
-            wanted, factor = rows + 1, factor * _cost(rows + 1) / _cost(rows)
-        control[POSITION] = wanted
-    factor = min(factor, control[GROWTH] if accepted else SAFETY, max(SAFETY / math.sqrt(table.roughness), MOST_SHRINK))
-    control[GROWTH] = MOST_GROWTH if accepted else 1.0
-    return factor
-
-
-@kernel
-def _move(solver: Tolerance, batch: Batch, member: int, after: float, rows: int) -> None:
+def _move(solver: Tolerance, batch: Batch, member: int, after: float) -> None:
     """Take the accepted step, as far as a stop within it, with the outputs on the way."""
-    control, state, search = batch.control[member], batch.state[member], solver.search
-    system, s = solver.table.first.box.system, control[ELAPSED]
-    copy(solver.table.end, solver.reached, system.size)
+    corrector, control, state, search = solver.corrector, batch.control[member], batch.state[member], solver.search
+    system, s, reached = corrector.first.system, control[ELAPSED], corrector.states[CHECKS - 1]
+    if system.has_stop or next_mark(batch, member) < after:
+        open_solution(corrector, after - s)
     if system.has_stop:
         start_margin = margin_at(system, state, time_at(batch, member, s), 0)
-        crossing.begin(search, start_margin, margin_at(system, solver.reached, time_at(batch, member, after), 0))
+        crossing.begin(search, start_margin, margin_at(system, reached, time_at(batch, member, after), 0))
         while search.busy:
             probe = search.probe * (after - s)
-            _state_within(solver, batch, member, probe, rows, rows)
-            crossing.feed(search, margin_at(system, solver.side, time_at(batch, member, s + probe), 0))
+            state_within(corrector, probe, False, solver.probe)
+            crossing.feed(search, margin_at(system, solver.probe, time_at(batch, member, s + probe), 0))
         if search.found:
             batch.ending[member] = STOPPED
             if search.high < 1:
-                _state_within(solver, batch, member, search.high * (after - s), rows, rows)
-                copy(solver.side, solver.reached, system.size)
+                state_within(corrector, search.high * (after - s), False, reached)
                 after = s + search.high * (after - s)
     while next_mark(batch, member) <= after:
-        within = next_mark(batch, member) < after
-        if within:
-            _state_within(solver, batch, member, next_mark(batch, member) - s, min(rows, 3), rows)
-        copy(solver.side if within else solver.reached, batch.y[next_output(batch, member)], system.size)
-    copy(solver.reached, state, system.size)
+        mark = next_mark(batch, member)
+        if mark < after:
+            state_within(corrector, mark - s, True, solver.probe)
+        copy(solver.probe if mark < after else reached, batch.y[next_output(batch, member)], system.size)
+    copy(reached, state, system.size)
     control[ELAPSED] = after
-
-
-@kernel
-def _state_within(solver: Tolerance, batch: Batch, member: int, elapsed: float, fewest: int, rows: int) -> None:
-    """Set `side` by a step of its own from the start of the present one, which leaves the trajectory as it is."""
-    table, state, side = solver.table, batch.state[member], solver.side
-    box, s = table.first.box, batch.control[member, ELAPSED]
-    size = box.system.size
-    if table.exact:
-        flow.reach(box.flow, elapsed, True)
-        read(box, box.flow.value, side)
-        for i in range(size):
-            side[i] += state[i]
-        return
-    copy(state, side, size)
-    done, share = 0.0, 1.0
-    while done < 1:
-        t = time_at(batch, member, s + done * elapsed)
-        taken = extrapolate(table, side, t, share * elapsed, fewest, min(rows + 1, MOST_ROWS))
-        shortest = share <= 2.0**-_SIDE_HALVINGS
-        if table.errors[taken] <= 2 or shortest:
-            for i in range(size):
-                side[i] = table.end[i] if table.errors[taken] < np.inf else side[i]
-            done += share
-            share *= 2 if done % (2 * share) == 0 else 1
-        else:
-            share /= 2
