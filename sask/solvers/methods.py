@@ -16,8 +16,8 @@ from sask.solvers.batch import STIFF, SWITCHED, Batch
 from sask.solvers.crossing import make_search
 from sask.solvers.explicit import dop853, driver
 from sask.solvers.koopman import layout, paper, tolerance
-from sask.solvers.koopman.eigen import EigenPropagator
 from sask.solvers.koopman.correction import CHECKS, make_corrector
+from sask.solvers.koopman.eigen import EigenPropagator
 from sask.solvers.system import System, make_system
 
 

@@ -1,6 +1,7 @@
 """The paper's results, published test problems and everyday specs, through sask.solve."""
 
 import pytest
+
 from support.cases import check_member, each, load
 from support.solving import quietly
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+
 from support.solving import ADAPTIVE, solve, with_solvers
 
 # A spiral onto the unit circle, whose radius and angle have closed forms.

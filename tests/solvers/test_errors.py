@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support.solving import make_spec, solve, with_solvers
 
 import sask
+from support.solving import make_spec, solve, with_solvers
 
 COARSE = [{"method": "rk4", "steps": 40}, {"method": "sask", "checkpoints": 40}, {"method": "dop853", "rtol": 1e-4}]
 

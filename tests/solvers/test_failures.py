@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support.solving import ADAPTIVE, FIXED, make_spec, periodic, solve, with_solvers
 
 import sask
+from support.solving import ADAPTIVE, FIXED, make_spec, periodic, solve, with_solvers
 
 
 @with_solvers([*ADAPTIVE, *FIXED])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from support import oracle
 from support.solving import ADAPTIVE, periodic, solve, with_solvers
 

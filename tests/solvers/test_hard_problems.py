@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.special import lambertw
+
 from support.solving import ADAPTIVE, solve, with_solvers
 
 SASK = [{"method": "sask"}, {"method": "sask", "level": 2}]

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support.solving import make_spec, periodic, quietly, with_solvers
 
 from sask.engine import advance
 from sask.outcomes import COLUMNS
 from sask.spec import make_plan
+from support.solving import make_spec, periodic, quietly, with_solvers
 
 SOLVERS = [
     {"method": "rk4", "steps": 60},

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from support.solving import ADAPTIVE, FIXED, periodic, solve, with_solvers
 
 EVERY = with_solvers([*ADAPTIVE, *FIXED])
