@@ -15,6 +15,7 @@ class Limits(NamedTuple):
     max_body_bytes: int = 64 << 20
     max_nesting: int = 32
     max_values: int = 5_000_000
+    max_entries: int = 500_000
     max_alias_values: int = 100_000
     max_formula_characters: int = 2_000_000
     max_formula_nesting: int = 1000

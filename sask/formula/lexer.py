@@ -279,7 +279,8 @@ class Lexer:
         """Step over the brackets of `y(t)` or `u(x, t)`. Any others after a name could mean too many things."""
         if self._peek().text not in ("(", "["):
             return
-        if tree.op not in ("number", "parameter", "time", "space", "dummy") and not self._scope.declared("t"):
+        meaning = None if tree.op in ("time", "dummy") else self._scope.find(word.text)
+        if meaning and meaning.uses & (Uses.STATE | Uses.TIME) and not self._scope.declared("t"):
             for form in ("(x,t)", "(t,x)") if self._scope.has_domain else ("(t)",):
                 if all(self._peek(ahead).text == part for ahead, part in enumerate(form)):
                     self._next += len(form)

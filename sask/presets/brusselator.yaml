@@ -6,4 +6,4 @@ problem:
     y: B*x - x^2*y
   parameters: {A: 1, B: 3}  # it oscillates where B > 1 + A^2
   initial: {x: 1.5, y: 3}
-time: {end: 20, outputs: 201}
+time: {end: 20}

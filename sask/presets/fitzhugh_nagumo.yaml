@@ -6,4 +6,4 @@ problem:
     w: epsilon*(v + a - b*w)  # recovery
   parameters: {I: 0.5, a: 0.7, b: 0.8, epsilon: 0.08}
   initial: {v: -1, w: 1}
-time: {end: 100, outputs: 401}
+time: {end: 100}

@@ -39,8 +39,10 @@ def read_json(text: str, limits: Limits) -> tuple[Any, Lines]:
             repeated.extend(key for key, _ in pairs if once.pop(key, once) is once)
         return entries
 
+    # The C parser keeps other threads waiting unless it calls back into Python.
+    hooks: dict[str, Any] = {"parse_float": lambda digits: float(digits), "parse_int": lambda digits: int(digits)}
     try:
-        value = json.loads(text, object_pairs_hook=mapping, strict=False)
+        value = json.loads(text, object_pairs_hook=mapping, strict=False, **hooks)
     except json.JSONDecodeError as error:
         hint = _HINTS.get(text[error.pos : error.pos + 1], _USUAL_HINT)
         raise NotJson(

@@ -66,7 +66,7 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
         problem = read_problem(check, presets.expand(preset, sections, time.get("start"), list(vary)), list(vary))
         if problem:
             presets.check_overrides(check, preset, sections, [time, vary, given.get("solver")])
-        time = presets.overlaid(preset["time"], time)
+        time = preset["time"] | time
     else:
         problem, time = None, {"end": 1} | time
     if problem is None:  # its names are not known, so their uses are no further faults

@@ -21,24 +21,22 @@ def preset_spec(name: str) -> dict[str, Any]:
 
 
 def overlaid(base: Any, over: Any) -> Any:
-    """`over` on top of `base`, entry by entry. A null removes an entry. The result shares no mapping with `base`."""
+    """`over` on top of `base`, entry by entry. A null removes an entry. The result shares nothing with `base`."""
     if isinstance(base, list) and over is base:
         return list(base)
     if not isinstance(base, dict) or not isinstance(over, dict):
         return over
-    merged = base | over
-    for key, value in base.items():
-        if merged[key] is None:
-            del merged[key]
-        elif isinstance(value, dict | list):
-            merged[key] = overlaid(value, merged[key])
-    return merged
+    return {
+        key: overlaid(base.get(key), value) if isinstance(value, dict | list) else value
+        for key, value in (base | over).items()
+        if value is not None or key not in base
+    }
 
 
 def expand(preset: dict[str, Any], problem: dict[str, Any], start: Any, targets: list[str]) -> dict[str, Any]:
     """The whole problem. The preset's `exact` holds for any values of its parameters, but for no other change."""
     base = preset["problem"]
-    merged = overlaid(base, problem)
+    merged = {key: section for key, section in overlaid(base, problem).items() if section is not None}
     declared = {name for section in _DECLARING for name in problem.get(section) or ()}
     for section in _DECLARING:
         # A name moves when it is declared anew, as when a parameter becomes a definition that varies in time.
@@ -72,16 +70,18 @@ def _interval(problem: dict[str, Any]) -> Any:
 def check_overrides(check: Checker, preset: dict[str, Any], problem: dict[str, Any], rest: Any) -> None:
     """A misspelt override would otherwise be a new parameter that changes nothing."""
     own = preset["problem"].get("parameters", {})
-    added = [name for name in problem.get("parameters") or () if name not in own]
+    sections = ("parameters", "definitions")
+    known = [name for section in sections for name in preset["problem"].get(section, ())]
+    added = [(section, name) for section in sections for name in problem.get(section) or () if name not in known]
     if not added:
         return
     formulas = [list(entries.values()) if isinstance(entries, dict) else entries for entries in problem.values()]
     used = {check.scope.declared(word) for word in words_in([formulas, rest])}
-    for name in added:
+    for section, name in added:
         if name not in used:
-            hint = did_you_mean(name, own) or f" Its parameters are: {', '.join(own) or 'none'}."
+            hint = did_you_mean(name, known) or f" Its parameters are: {', '.join(own) or 'none'}."
             check.fault(
-                ("problem", "parameters", name),
+                ("problem", section, name),
                 f"The preset has no parameter {quoted(name)}, and no formula uses it.{hint}",
             )
 

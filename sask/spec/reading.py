@@ -20,7 +20,12 @@ _MARKS = (
 _FIRST_LINE = re.compile(r"(?:\s++|#.*+)*+(.{0,200})")
 _TOML_LINE = re.compile(r"""\[+[\w\s."'-]+\]+\s*(#.*)?$|[\w."' \t-]+=""")
 _CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
-_NOT_WINDOWS_1252 = re.compile(b"[\x81\x8d\x8f\x90\x9d]")
+# Bytes that it leaves undefined, common letters in a UTF-8 file that has been damaged, and words in other scripts.
+_NOT_WINDOWS_1252 = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}|[\xc0-\xff]{4}|[\xa1-\xff]{6}"
+)
+_FENCED = re.compile(r"(\s{0,9})```\w*+ *+(\n.*\n)```\s*+", re.DOTALL)
+_BLOCK = 1 << 20  # read or searched at once, so that other threads get their turn
 _WIDE_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 
 
@@ -29,7 +34,7 @@ def read_file(path: str | os.PathLike[str], limits: Limits | None = None) -> dic
     try:
         with open(os.path.expanduser(path), "rb") as file:
             data = bytearray()
-            while len(data) <= limits.max_body_bytes and (block := file.read(1 << 20)):
+            while len(data) <= limits.max_body_bytes and (block := file.read(_BLOCK)):
                 data += block
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -44,9 +49,7 @@ def read_document(data: bytes | str, format: str | None = None, limits: Limits |
     if len(data) > limits.max_body_bytes:
         refuse(limits.exceeded("max_body_bytes", "The spec is too large", "Write long lists as {from, to, count}"))
     text = _normalised(data if isinstance(data, str) else _decoded(data))
-    # Every value but the first follows one of these. Counting them spares parsing what is far too large.
-    if max(text.count(",") + text.count("["), text.count("\n")) > limits.max_values:
-        refuse(too_many_values(limits))
+    _check_size(text, limits)
     value, lines = _parsed(text, format, limits)
     if value is None:
         refuse("The spec is empty. It needs at least `problem`; `sask presets lorenz` prints one to start from.")
@@ -57,12 +60,24 @@ def read_document(data: bytes | str, format: str | None = None, limits: Limits |
     return document
 
 
+def _check_size(text: str, limits: Limits) -> None:
+    """Counting the marks that values need spares parsing what is far too large."""
+    if max(text.count(",") + text.count("["), text.count("\n")) > limits.max_values:
+        refuse(too_many_values(limits))
+    if (
+        max(text.count("{") + text.count("["), text.count(":"), text.count("="), text.count('"') // 2)
+        > limits.max_entries
+    ):
+        what = "The spec holds too many keys, texts, lists or mappings"
+        refuse(limits.exceeded("max_entries", what, "Write numbers without quotes, and nest less"))
+
+
 def _parsed(text: str, format: str | None, limits: Limits) -> tuple[Any, Any]:
     from sask.spec.json_text import NotJson, read_json
 
-    match = _FIRST_LINE.match(text)
+    match = _FIRST_LINE.match(text.lstrip())
     first_line = match[1] if match else ""
-    if first_line.startswith("{") or (format == "json" and first_line.startswith("[")):
+    if first_line.startswith(("{", "//", "/*")) or (format == "json" and first_line.startswith("[")):
         try:
             return read_json(text, limits)
         except NotJson as error:
@@ -100,10 +115,13 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _normalised(text: str) -> str:
     text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if found := _CONTROL.search(text):
+    searches = (_CONTROL.search(text, start, start + _BLOCK) for start in range(0, len(text), _BLOCK))
+    if found := next(filter(None, searches), None):
         name = "A NUL character" if found[0] == "\0" else f"The character U+{ord(found[0]):04X}"
         refuse(
             f"{name} is refused. Remove it, and save the spec as plain text.", text.count("\n", 0, found.start()) + 1
         )
+    if fenced := _FENCED.fullmatch(text):  # copied with its Markdown fence
+        text = fenced[1] + fenced[2]
     # Web pages and PDFs indent with no-break spaces, which none of the formats takes for space.
     return text if text.isascii() else _WIDE_SPACE.sub(" ", text)

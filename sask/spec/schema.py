@@ -11,8 +11,16 @@ Schema = dict[str, Any]
 
 
 def _object(description: str, *required: str, **properties: Schema) -> Schema:
+    properties = {key: entry if key in required else _or_null(entry) for key, entry in properties.items()}
     schema = {"type": "object", "description": description, "properties": properties, "additionalProperties": False}
     return schema | ({"required": list(required)} if required else {})
+
+
+def _or_null(schema: Schema) -> Schema:
+    if "anyOf" in schema:
+        return schema | {"anyOf": [*schema["anyOf"], {"type": "null"}]}
+    kinds = schema["type"] if isinstance(schema["type"], list) else [schema["type"]]
+    return schema | {"type": [*kinds, "null"]} | ({"enum": [*schema["enum"], None]} if "enum" in schema else {})
 
 
 def _named(description: str, value: Schema) -> Schema:

@@ -3,6 +3,7 @@
 A library's own loader would expand aliases and nest without bound, and PyYAML's reads `NO` as false and `1e-8` as text.
 """
 
+import io
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -53,15 +54,23 @@ class _Open:
         return (*self.path, len(self.value) if self.key is None else self.key)
 
 
+class _Stream(io.BytesIO):
+    def read(self, size: int | None = -1) -> bytes:
+        """In Python, so that other threads get their turn while libyaml scans a long value."""
+        return super().read(size)
+
+
 def read_yaml(text: str, limits: Limits) -> tuple[Any, dict[Path, int]]:
     builder = _Builder(limits)
     try:
-        for event in yaml.parse(text, _LOADER):
+        for event in yaml.parse(_Stream(text.encode()), _LOADER):
             builder.take(event)
     except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # libyaml reads ahead, and may reach its own limit first
+            refuse(too_deep(limits))
         _refuse_syntax(text, error)
-    except (yaml.YAMLError, ValueError):
-        refuse("Not valid YAML: the text holds a control character. Save the spec as plain text in UTF-8.")
+    except (yaml.YAMLError, UnicodeError):
+        refuse("Not valid YAML: the text holds a control character or a broken escape. Remove it.")
     if builder.faults:
         refuse_all(builder.faults)
     return builder.root, builder.lines
@@ -143,6 +152,8 @@ class _Builder:
         refuse(message, self._line, (*mapping.path, name))
 
     def _take_value(self, event: Any) -> None:
+        if self.root is not None and getattr(event, "value", None) != "":
+            refuse("The text holds more than one YAML document. Give each spec a file of its own.", self._line)
         path = self._open[-1].next_path if self._open else ()
         if path and isinstance(path[-1], int) and not self._open[-1].in_brackets and len(self.lines) < MOST_LOCATED:
             self.lines[path] = self._line
@@ -199,8 +210,6 @@ class _Builder:
 
     def _add(self, value: Any) -> None:
         if not self._open:
-            if self.root is not None and value is not None:
-                refuse("The text holds more than one YAML document. Give each spec a file of its own.", self._line)
             self.root = value if self.root is None else self.root
         elif (parent := self._open[-1]).key is None:
             parent.value.append(value)
