@@ -17,18 +17,22 @@ from sask.formula.evaluate import Array
 from sask.outcomes import COLUMNS, Outcomes
 from sask.plan import Plan
 from sask.report import Source
-from sask.report.source import gather_outcomes, read_y
+from sask.report.source import BLOCK_BYTES, gather_outcomes, gather_y
 
 VERSION = 1
+_OUTCOME_BYTES = 128  # roughly, for one member
 _REMEDY = "Install the versions of sask, NumPy and SciPy that the service has, or save the result with Job.download."
 
 
 def encode(source: Source, histories: Callable[[int, int], Mapping[int, Array]]) -> Iterator[bytes]:
     """`histories` gives the reference histories in a range of members."""
     yield _npy(np.array(VERSION)) + _npy(_last_values(source.plan))
-    for indices, y in read_y(source):
-        outcomes = gather_outcomes(source, indices)
-        start, stop = int(indices[0]), int(indices[-1]) + 1
+    rows = max(1, BLOCK_BYTES // (source.plan.member_bytes + _OUTCOME_BYTES))
+    for start in range(0, source.plan.members, rows):
+        stop = min(start + rows, source.plan.members)
+        indices = np.arange(start, stop)
+        # In this order, a member that shows as ended has all its states, even if the job is resumed meanwhile.
+        outcomes, y = gather_outcomes(source, indices), gather_y(source, indices)
         measured = histories(start, stop) if len(source.plan.referenced(start, stop)) else {}
         members, errors = np.array(list(measured), np.int64), np.array(list(measured.values()))
         yield from map(_npy, (y, _records(outcomes), members, errors))

@@ -2,7 +2,6 @@
 
 import math
 
-import httpx
 import pytest
 
 from support.api import SMALL, events, oscillator, problem
@@ -65,12 +64,12 @@ def test_a_quiet_stream_is_kept_alive(idle, monkeypatch):
         assert any(line.startswith(":") for line in reply.iter_lines())
 
 
-def test_deleting_the_job_breaks_its_stream(idle):
+def test_deleting_the_job_ends_its_stream(idle):
     path = idle.post("/v1/jobs", json=SMALL).headers["location"]
     with idle.stream("GET", f"{path}/events") as reply:
         idle.delete(path)
-        with pytest.raises(httpx.RemoteProtocolError):
-            reply.read()
+        assert {data["status"] for _, name, data in events(reply) if name == "status"} <= {"queued"}
+    assert problem(idle.get(f"{path}/events"), 404)
 
 
 def test_a_foreign_id_is_refused(http, decay):

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
 import pytest
+from starlette.requests import ClientDisconnect
 
 from support.api import DECAY, LARGE, SMALL, idle_service, open_request, problem
 from support.services import DEADLINE, wait_until
@@ -66,6 +67,11 @@ def test_a_body_that_never_arrives_is_given_up(tight, monkeypatch):
 def test_a_spec_past_a_limit_names_it(tight):
     spec = DECAY | {"sweep": {"vary": {"k": {"from": 0, "to": 1, "count": 10**12}}}}
     assert "max_members" in problem(tight.post("/v1/jobs", json=spec), 422)
+
+
+def test_a_long_url(tight):
+    with open_request(tight.base_url, "/v1/jobs?label=" + "x" * 100_000) as connection:
+        assert connection.recv(12) == b"HTTP/1.1 414"
 
 
 def test_long_headers_are_refused_and_endless_ones_dropped(tight):
@@ -171,3 +177,20 @@ def test_slow_requests_block_no_others(idle, monkeypatch, slow_step, route):
         finally:
             release.set()
     assert {request.result().status_code for request in held} == {200}
+
+
+def test_work_stops_when_its_client_leaves(idle, monkeypatch):
+    path = idle.post("/v1/jobs", json=SMALL).headers["location"]
+    began, stopped = threading.Event(), threading.Event()
+
+    def read_for_ever(source):
+        began.set()
+        with suppress(ClientDisconnect):
+            wait_until(lambda: not list(source.y_blocks(0, 1)))
+        stopped.set()
+        return {}
+
+    monkeypatch.setattr("sask.report.summary", read_for_ever)
+    with open_request(idle.base_url, f"{path}/summary"):
+        assert began.wait(DEADLINE)
+    assert stopped.wait(DEADLINE)

@@ -1,10 +1,14 @@
 """Who is let in, and that users' text stays text."""
 
+import asyncio
 import hmac
 import re
 
+import httpx
 import pytest
+from starlette.responses import Response
 
+from sask_service.api.guard import Guard
 from support.api import SMALL, idle_service, problem
 from support.services import Service
 
@@ -97,6 +101,24 @@ def test_another_site_cannot_submit_cancel_or_read(idle, headers):
 def test_the_services_own_page_is_let_in_also_through_a_tunnel(idle, host):
     headers = {"Host": host, "Origin": f"http://{host}", "Sec-Fetch-Site": "same-origin"}
     assert idle.post("/v1/jobs", json=SMALL, headers=headers).status_code == 201
+
+
+def guarded_status(token, listening_on, headers):
+    """Without a socket."""
+    transport = httpx.ASGITransport(Guard(Response(), token, listening_on, ()))
+    request = httpx.Request("GET", "http://localhost/v1/jobs", headers=headers)
+    return asyncio.run(transport.handle_async_request(request)).status_code
+
+
+def test_an_open_service_on_a_network_answers_to_addresses_but_not_to_other_names():
+    assert guarded_status(None, "0.0.0.0", {"Host": "192.0.2.1:8000"}) == 200
+    assert guarded_status(None, "0.0.0.0", {"Host": ELSEWHERE}) == 403
+    assert guarded_status(None, "127.0.0.1", {"Host": "192.0.2.1:8000"}) == 403
+
+
+def test_space_around_the_token_is_ignored_but_is_no_token():
+    assert guarded_status(f"{TOKEN}\n", "127.0.0.1", BEARER) == 200
+    assert guarded_status(" ", "127.0.0.1", {"Authorization": "Bearer  "}) == 401
 
 
 def test_a_link_from_elsewhere_opens_the_page(idle):

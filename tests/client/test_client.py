@@ -102,6 +102,14 @@ def test_checkpoints_stream_and_a_cancelled_job_gives_what_it_has(endless):
     assert (following["index"], following["state"]["x"]) == (reached, pytest.approx(math.cos(reached), abs=1e-8))
 
 
+def test_a_stream_reports_that_its_job_was_deleted(endless):
+    checkpoints = endless.checkpoints()
+    next(checkpoints)
+    endless.delete()
+    with pytest.raises(sask.ServiceError, match="deleted"):
+        list(checkpoints)
+
+
 def test_a_job_is_found_again_by_id_label_or_key(client, service, monkeypatch):
     monkeypatch.setattr("sask.client.PAGE", 2)
     spec = DECAY | {"labels": {"test": "found again"}}

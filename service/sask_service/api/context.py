@@ -1,5 +1,6 @@
 """What the routes share."""
 
+import asyncio
 from collections.abc import Callable
 from typing import Annotated, TypeVar
 
@@ -55,7 +56,11 @@ class Context:
         if source.plan.members * source.plan.member_bytes > LARGE_JOB_BYTES:
             lane = self.lanes.large_analysis
         async with while_connected(request.receive):
-            return await (lane or self.lanes.analysis).run(lambda: work(source))
+            try:
+                return await (lane or self.lanes.analysis).run(lambda: work(source))
+            except asyncio.CancelledError:  # the client left, or the service is shutting down
+                source.abandoned.set()
+                raise
 
 
 async def _context(request: Request) -> Context:

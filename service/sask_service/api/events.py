@@ -3,6 +3,7 @@
 import asyncio
 import re
 from collections.abc import AsyncGenerator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from sask_service.api import documents
 from sask_service.api.context import Context
 from sask_service.api.problems import Refusal, quoted
 from sask_service.api.source import StoredSource
-from sask_service.store import Job, StoreUnavailable
+from sask_service.store import Job, JobNotFound, StoreUnavailable
 
 KEEP_ALIVE_SECONDS = 15.0
 PAUSE_SECONDS = 0.1  # between rounds, so that a fast job costs each stream no more than a slow one
@@ -54,6 +55,12 @@ class Events:
         self._message: str | None = None
 
     async def stream(self) -> AsyncGenerator[bytes]:
+        # A stream that ends without the final status has the client reconnect, and learn that the job is gone.
+        with suppress(JobNotFound):
+            async for piece in self._rounds():
+                yield piece
+
+    async def _rounds(self) -> AsyncGenerator[bytes]:
         backend, job = self._context.backend, self._source.job
         while not backend.closing:
             if not job.done:

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from sask_service.api.pages import DOCS_PAGE
 from sask_service.api.problems import Refusal, quoted
 
-MAX_URL_BYTES = 64 << 10
+MAX_URL_BYTES = 60 << 10
 MAX_HEADER_BYTES = 64 << 10
 
 _POLICY = (
@@ -38,7 +38,7 @@ class Guard:
 
     def __init__(self, app: ASGIApp, token: str | None, listening_on: str, allowed_hosts: Iterable[str]) -> None:
         self.app = app
-        self._token_digest = _digest(token.encode()) if token else None
+        self._token_digest = _digest(token.strip().encode()) if token else None
         self._allowed_hosts = {name.lower() for name in allowed_hosts}
         self._beyond_loopback = not _is_loopback(listening_on)
         self._own_names = {listening_on.lower(), socket.gethostname().lower()} if self._beyond_loopback else set()
@@ -96,7 +96,7 @@ class Guard:
 
 
 def _check_form(scope: Scope) -> None:
-    if len(scope["path"]) + len(scope["query_string"]) > MAX_URL_BYTES:
+    if len(scope["raw_path"]) + len(scope["query_string"]) > MAX_URL_BYTES:
         raise Refusal(414, f"The URL is over the limit of {MAX_URL_BYTES:,} bytes. Ask for less at once.")
     if sum(len(name) + len(value) for name, value in scope["headers"]) > MAX_HEADER_BYTES:
         raise Refusal(431, f"The headers are over the limit of {MAX_HEADER_BYTES:,} bytes. Send fewer.")
@@ -106,7 +106,7 @@ def _check_form(scope: Scope) -> None:
 
 def _check_token(headers: Headers, expected: bytes) -> None:
     scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
-    if scheme.lower() != b"bearer":
+    if scheme.lower() != b"bearer" or not token.strip():
         raise Refusal(
             401, "This service needs its token. Set SASK_TOKEN, or send `Authorization: Bearer TOKEN`.", _CHALLENGE
         )

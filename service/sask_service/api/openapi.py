@@ -25,15 +25,15 @@ _EXAMPLE = {
     "sweep": {"vary": {"rho": {"from": 0, "to": 21, "count": 20}}},
 }
 _YAML_EXAMPLE = "problem: {preset: burgers}\nsolver: {method: sask, checkpoints: 100, radius: 0.1, gamma: 1}\n"
-_TOML_EXAMPLE = '[problem]\npreset = "pendulum"\n\n[time]\nend = 10\n'
 
 SPEC_BODY = {
     "requestBody": {
+        # Listing TOML below would trip the tools that cannot write it.
+        "description": "A spec in JSON or YAML, or in TOML as `application/toml`.",
         "required": True,
         "content": {
             "application/json": {"schema": {"$ref": f"{_COMPONENTS}Spec"}, "example": _EXAMPLE},
             "application/yaml": {"schema": {"$ref": f"{_COMPONENTS}Spec"}, "example": _YAML_EXAMPLE},
-            "application/toml": {"example": _TOML_EXAMPLE},
         },
     }
 }

@@ -9,6 +9,7 @@ from sask_service.api.guard import MAX_HEADER_BYTES, MAX_URL_BYTES
 # Well above what the guard refuses with a proper reply, and above one read from a socket.
 MAX_UNPARSED_BYTES = 8 * (MAX_URL_BYTES + MAX_HEADER_BYTES)
 STALL_SECONDS = 120.0
+_PARSER_URL_BYTES = 0xFFFF
 
 
 class BoundedHttpProtocol(HttpToolsProtocol):
@@ -30,6 +31,10 @@ class BoundedHttpProtocol(HttpToolsProtocol):
         super().data_received(data)
         if self._unparsed > MAX_UNPARSED_BYTES and not self.transport.is_closing():
             self.send_400_response(f"The headers are over the limit of {MAX_HEADER_BYTES:,} bytes. Send fewer.")
+
+    def on_url(self, url: bytes) -> None:
+        """A URL too long for the parser is cut, and is then still long enough for the guard to refuse by name."""
+        self.url = (self.url + url)[:_PARSER_URL_BYTES]
 
     def on_body(self, body: bytes) -> None:
         self._unparsed = 0

@@ -1,7 +1,10 @@
 """A stored job, as the reports read it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from threading import Event
+
+from starlette.requests import ClientDisconnect
 
 from sask.formula.evaluate import Array
 from sask.outcomes import Outcomes
@@ -16,12 +19,19 @@ class StoredSource:
     job: Job
     plan: Plan
     results: StoredResults
+    abandoned: Event = field(default_factory=Event)  # once set, reading stops at the next block
 
     def y_blocks(self, start: int, stop: int) -> Iterator[Array]:
-        return (self.results.y(*span) for span in self.results.spans(start, stop))
+        return (self.results.y(*span) for span in self._spans(start, stop))
 
     def outcome_blocks(self, start: int, stop: int) -> Iterator[Outcomes]:
-        return (self.results.outcomes(*span) for span in self.results.spans(start, stop))
+        return (self.results.outcomes(*span) for span in self._spans(start, stop))
 
     def reference_history(self, index: int) -> Array | None:
         return self.results.reference_history(index)
+
+    def _spans(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        for span in self.results.spans(start, stop):
+            if self.abandoned.is_set():
+                raise ClientDisconnect
+            yield span
