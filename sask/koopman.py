@@ -100,7 +100,8 @@ def decompose(
     """Solve U W = M W Λ, Φ = M W and Φ C = Ξ, given f at the points `centre + radius * grid.points` as `slopes`.
 
     `reduced` solves M⁻¹ U W = W Λ instead. That keeps the exact zeros which separate low degrees from high ones, and
-    so the eigenvalues accurate at high levels, where the paper's form can lose every digit of them.
+    so the eigenvalues accurate at high levels, where the paper's form can lose every digit of them. It also keeps to
+    NumPy's routines, which release the GIL. SciPy's give a trajectory a little more accurately, but hold it.
     """
     import scipy.linalg
 
@@ -114,11 +115,15 @@ def decompose(
         generator = grid.fit(derivative)
         # Rounding would make a linear system slightly nonlinear, and its exponential drift over a long time.
         generator[np.abs(generator) < _NOISE * np.abs(derivative).max(axis=0)] = 0
-    # SciPy raises ValueError, or its subclass LinAlgError, on non-finite input and where QZ does not converge.
+    points = centre + radius * grid.points
+    # Both libraries raise a ValueError where they cannot finish.
     with np.errstate(all="ignore"), suppress(ValueError):
-        eigenvalues[:], weights = scipy.linalg.eig(generator) if reduced else scipy.linalg.eig(derivative, basis)
+        eigenvalues[:], weights = np.linalg.eig(generator) if reduced else scipy.linalg.eig(derivative, basis)
         eigenfunctions[:] = basis @ weights
         eigenfunctions /= np.linalg.norm(eigenfunctions, axis=0)
-        # Where Φ is singular to rounding, elimination gives huge modes that cancel; this gives the smallest.
-        modes[:] = scipy.linalg.lstsq(eigenfunctions, centre + radius * grid.points, _NOISE, lapack_driver="gelsy")[0]
+        # Where Φ is singular to rounding, elimination gives huge modes that cancel; least squares gives the smallest.
+        if reduced:
+            modes[:] = np.linalg.lstsq(np.asarray_chkfinite(eigenfunctions), points, _NOISE)[0]
+        else:
+            modes[:] = scipy.linalg.lstsq(eigenfunctions, points, _NOISE, lapack_driver="gelsy")[0]
     return Decomposition(eigenvalues, eigenfunctions, modes, grid, centre, radius, generator)
