@@ -40,6 +40,10 @@ def _compare(preset: str) -> Iterator[Row]:
     )
 
     if preset in ("kdv", "burgers"):
+        helped = case.tuned_scipy("LSODA", error, with_jacobian=True)
+        yield Row(
+            what, ours, "SciPy LSODA, given the Jacobian", best_seconds(helped.solve), note=f"{accuracy} {helped}"
+        )
         options = {key: value for key, value in solver.items() if key != "method"}
         plain = partial(oracle.solve, partial(case.slope, 0.0), case.initial, case.end, **options)
         yield Row(what, ours, "the paper in plain NumPy", best_seconds(plain, at_least=1), at_least=10)

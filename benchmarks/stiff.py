@@ -32,8 +32,8 @@ def _compare(name: str, members: int) -> Iterator[Row]:
     swept = best_seconds(partial(sask.solve, case.spec(solver) | {"sweep": sweep}), at_least=1) / members
 
     for method in ("Radau", "LSODA"):
-        peer = case.tuned_scipy(method, error)
+        peer = case.tuned_scipy(method, error, with_jacobian=True)
         note = f"ours: error {error:.1e}; theirs: {peer}"
         yield Row(f"{case.name} by SASK", single, f"SciPy {method}", best_seconds(peer.solve, at_least=1), note=note)
-        looped = sum(seconds(end.by_scipy(method, peer.setting)) for end in ends) / len(ends)
+        looped = sum(seconds(end.by_scipy(method, peer.setting, with_jacobian=True)) for end in ends) / len(ends)
         yield Row(f"{case.name} by SASK, a member of {members}", swept, f"SciPy {method} loop", looped)

@@ -81,9 +81,10 @@ def _pde_panel(preset: str) -> Panel:
 
 def _stiff_panel(name: str) -> Panel:
     case = stiff(name)
+    by_scipy = partial(case.by_scipy, with_jacobian=True)
     return {
         "sask: SASK by tolerance": _curve(partial(case.by_tolerance, "sask"), case.error),
-        **{f"SciPy {method}": _curve(partial(case.by_scipy, method), case.error) for method in ("Radau", "LSODA")},
+        **{f"SciPy {method}": _curve(partial(by_scipy, method), case.error) for method in ("Radau", "LSODA")},
     }
 
 

@@ -94,36 +94,47 @@ class Decomposition:
         yield elapsed, first @ propagator @ propagator
 
 
-def decompose(
-    grid: Grid, centre: ArrayLike, radius: ArrayLike, slopes: Array, *, reduced: bool = False
-) -> Decomposition:
+def decompose(grid: Grid, centre: ArrayLike, radius: ArrayLike, slopes: Array) -> Decomposition:
     """Solve U W = M W Λ, Φ = M W and Φ C = Ξ, given f at the points `centre + radius * grid.points` as `slopes`.
 
-    `reduced` solves M⁻¹ U W = W Λ instead. That keeps the exact zeros which separate low degrees from high ones, and
-    so the eigenvalues accurate at high levels, where the paper's form can lose every digit of them. It also keeps to
-    NumPy's routines, which release the GIL. SciPy's give a trajectory a little more accurately, but hold it.
+    The generalised problem is solved as M⁻¹ U W = W Λ. That keeps the exact zeros which separate low degrees from
+    high ones. QZ on U and M mixes them, and at level 4 can lose every digit of a linear system's eigenvalues.
     """
-    import scipy.linalg
-
     centre = np.array(centre, dtype=np.float64)
     radius = np.full(grid.dimension, radius, dtype=np.float64)
     eigenvalues = np.full(grid.size, np.nan, dtype=np.complex128)
     eigenfunctions = np.full((grid.size, grid.size), np.nan, dtype=np.complex128)
     modes = np.full((grid.size, grid.dimension), np.nan, dtype=np.complex128)
     with np.errstate(all="ignore"):
-        basis, derivative = grid.basis(grid.points), grid.derivative_along(slopes / radius)
+        derivative = grid.derivative_along(slopes / radius)
         generator = grid.fit(derivative)
         # Rounding would make a linear system slightly nonlinear, and its exponential drift over a long time.
         generator[np.abs(generator) < _NOISE * np.abs(derivative).max(axis=0)] = 0
-    points = centre + radius * grid.points
-    # Both libraries raise a ValueError where they cannot finish.
-    with np.errstate(all="ignore"), suppress(ValueError):
-        eigenvalues[:], weights = np.linalg.eig(generator) if reduced else scipy.linalg.eig(derivative, basis)
-        eigenfunctions[:] = basis @ weights
-        eigenfunctions /= np.linalg.norm(eigenfunctions, axis=0)
-        # Where Φ is singular to rounding, elimination gives huge modes that cancel; least squares gives the smallest.
-        if reduced:
-            modes[:] = np.linalg.lstsq(np.asarray_chkfinite(eigenfunctions), points, _NOISE)[0]
-        else:
-            modes[:] = scipy.linalg.lstsq(eigenfunctions, points, _NOISE, lapack_driver="gelsy")[0]
+        # NumPy's routines release the GIL, unlike SciPy's. They raise on NaN and where they do not converge.
+        with suppress(np.linalg.LinAlgError):
+            eigenvalues[:], weights = _eigenpairs(generator)
+            eigenfunctions[:] = grid.basis(grid.points) @ weights
+            eigenfunctions /= np.linalg.norm(eigenfunctions, axis=0)
+            modes[:] = _smallest_solution(eigenfunctions, centre + radius * grid.points)
     return Decomposition(eigenvalues, eigenfunctions, modes, grid, centre, radius, generator)
+
+
+def _eigenpairs(generator: Array) -> tuple[Complex, Complex]:
+    """The constant, which comes first, is an eigenfunction for 0. The others take as much of it as they need."""
+    eigenvalues, weights = np.linalg.eig(generator[1:, 1:])
+    drift = generator[0, 1:] @ weights
+    # A conserved quantity has no drift and the eigenvalue 0, both to rounding. Their ratio would swamp it.
+    conserved = np.abs(drift) <= _NOISE * np.abs(generator).max()
+    vectors = np.eye(len(generator), dtype=np.complex128)
+    vectors[0, 1:] = np.where(conserved, 0, drift)
+    vectors[1:, 1:] = np.where(conserved, 1, eigenvalues) * weights
+    return np.append(0j, eigenvalues), vectors
+
+
+def _smallest_solution(matrix: Complex, right_side: Array) -> Complex:
+    """By least squares, refined once. Where the matrix is singular to rounding, elimination gives huge terms."""
+    left, values, right = np.linalg.svd(matrix)
+    kept = values > _NOISE * values[0]
+    project, expand = left[:, kept].conj().T, right[kept].conj().T / values[kept]
+    solution = expand @ (project @ right_side)
+    return solution + expand @ (project @ (right_side - matrix @ solution))

@@ -36,10 +36,12 @@ class Members:
         """[member, state] or [member, state, point]."""
         start = np.empty((self.count, len(self.problem.states), *self.problem.point_shape))
         formulas = {index: value for index, value in enumerate(self.problem.initial) if isinstance(value, Node)}
-        values = dict(zip(formulas, self.at(list(formulas.values()), slice(None), self.plan.time.start), strict=True))
+        at_start = self.at(list(formulas.values()), slice(None), self.plan.time.start)
+        values = {index: value for index, value in enumerate(self.problem.initial) if not isinstance(value, Node)}
+        values |= zip(formulas, at_start, strict=True)
         for index, name in enumerate(self.problem.states):
             swept = self.swept.get(f"initial.{name}")
-            start[:, index] = values.get(index, self.problem.initial[index]) if swept is None else self._column(swept)
+            start[:, index] = values[index] if swept is None else self._column(swept)
         return start
 
     def at(

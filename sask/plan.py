@@ -122,10 +122,9 @@ class Plan:
         """The output times: `[time]`, or `[member, time]` for these members where the end is swept."""
         outputs = self.time.outputs
         if "time.end" not in self.sweep.targets:
-            end = np.float64(self.time.end)
             if not isinstance(outputs, int):
                 return outputs
-            return np.linspace(self.time.start, end, outputs) if outputs > 1 else end[None]
+            return np.linspace(self.time.start, self.time.end, outputs) if outputs > 1 else np.array([self.time.end])
         ends = self.sweep.values(indices)["time.end"].astype(np.float64)[:, None]
         if not isinstance(outputs, int):
             return np.tile(outputs, (len(indices), 1))

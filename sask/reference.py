@@ -2,6 +2,8 @@
 
 import warnings
 from contextlib import suppress
+from functools import lru_cache
+from threading import get_ident
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from sask.formula.evaluate import Array
 from sask.model.compiled import Model
 from sask.solvers import midpoint
 from sask.solvers.batch import TIMED_STEP_FRACTION, Batch
-from sask.solvers.methods import system_for
+from sask.solvers.system import make_system
 
 # In units of work, about a nanosecond each. The clock must not decide, or a rerun could give another result.
 _EXPLICIT_BUDGET = 1e9
@@ -25,13 +27,17 @@ class _OverBudgetError(Exception):
     pass
 
 
+@lru_cache(maxsize=8)
+def _workspace(model: Model, thread: int) -> midpoint.Midpoint:
+    return midpoint.make_midpoint(make_system(model))
+
+
 class Reference:
     """Extrapolation of the midpoint rule, or SciPy's LSODA where that would take too long, as on a stiff problem."""
 
     def __init__(self, model: Model, batch: Batch) -> None:
         self._model, self._batch = model, batch
-        self._system = system_for(model, batch)
-        self._midpoint = midpoint.make_midpoint(self._system)
+        self._midpoint = _workspace(model, get_ident())
 
     def solve(self, member: int, initial: Array, atol: Array, marks: Array) -> Array | None:
         """`[mark, unknown]` at these distances from the start, or None if neither method got there."""
@@ -52,7 +58,7 @@ class Reference:
     def _by_lsoda(self, member: int, x: Array, rtol: float, atol: Array, marks: Array, states: Array) -> bool:
         from scipy.integrate import ODEintWarning, odeint  # slow to import
 
-        system, batch, rate = self._system, self._batch, np.empty_like(x)
+        system, batch, rate = self._midpoint.system, self._batch, np.empty_like(x)
         calls_left = _IMPLICIT_BUDGET / (self._model.cost + _PYTHON_CALL + len(x) ** 2 / 8)
 
         def slope(point: Array, s: float) -> Array:

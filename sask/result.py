@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CAUSES_SHOWN = 3
+_UNTROUBLED = bytes(ending for ending in range(Ending.FINISHED, FIRST_FAILURE) if ending not in DOUBTFUL)
 
 
 class Result:
@@ -175,7 +176,7 @@ def warn_of_trouble(result: Result, stacklevel: int = 3) -> None:
     """
     outcomes = result._source.outcomes
     ending = outcomes.ending
-    if ending.min() >= Ending.FINISHED and ending.max() <= Ending.STOPPED:
+    if not ending.tobytes().translate(None, _UNTROUBLED):  # every solve passes here, and NumPy takes far longer
         return
     groups = {
         "failed": ending >= FIRST_FAILURE,
@@ -190,5 +191,4 @@ def warn_of_trouble(result: Result, stacklevel: int = 3) -> None:
             for index in members[np.unique(ending[members], return_index=True)[1][:_CAUSES_SHOWN]]:
                 if message := describe(ending[index], outcomes.t[index]):
                     lines.append(f"Member {index}: {message}")
-    if lines:
-        warnings.warn(" ".join(lines), SolveWarning, stacklevel=stacklevel)
+    warnings.warn(" ".join(lines), SolveWarning, stacklevel=stacklevel)

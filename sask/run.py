@@ -16,7 +16,7 @@ from sask.reference import Reference
 from sask.slices import Resume, positions
 from sask.solvers.batch import CONTROLS, ELAPSED, EVALUATIONS, NEXT_OUTPUT, OUTPUTS, STEPS, UPDATES, WORK
 from sask.solvers.loading import make_batch
-from sask.solvers.methods import Stepper, make_stepper, method_codes
+from sask.solvers.methods import method_codes, stepper_for
 
 _MOST_WORK = 1e8  # between returns to Python, where the clock is read and Ctrl-C is heard
 _WORK_PER_SECOND = 1e9
@@ -36,7 +36,6 @@ class Run:
         self._model = compile_problem(plan.problem)
         self._groups = plan.sweep.solvers(indices)
         self._group = 0
-        self._stepper: Stepper | None = None
         self._keeps_history = plan.member_bytes <= _LONGEST_HISTORY
         self._held = held = {name: array.copy() for name, array in resume.items()} if resume else self._fresh()
         self._batch = make_batch(self._model, self._members, held["state"], held["control"], held["ending"], y)
@@ -94,16 +93,15 @@ class Run:
             solver, rows = self._groups[self._group]
             if len(queue := rows[batch.ending[rows] == Ending.PENDING].astype(np.int64, copy=False)):
                 break
-            self._group, self._stepper = self._group + 1, None
+            self._group += 1
         else:
             return False
-        stepper = self._stepper or make_stepper(self._model, solver, batch, len(queue))
-        if self._stepper is None and len(stepper.memory) == len(held["memory"]):
-            stepper.memory[:] = held["memory"]
-        self._stepper, held["memory"] = stepper, stepper.memory
+        stepper = stepper_for(self._model, solver, len(rows))
+        if len(held["memory"]) != stepper.memory_size:
+            held["memory"] = np.zeros(stepper.memory_size)
         batch.allowance[WORK] = max(work, 1)
         evaluations, began = batch.control[:, EVALUATIONS].copy(), working_clock()
-        stepper.advance(batch, queue)
+        stepper.advance(batch, queue, held["memory"])
         # Members share the vector lanes, so each is charged by its part of the evaluations.
         spent, evaluations = max(working_clock() - began, 0), batch.control[:, EVALUATIONS] - evaluations
         held["seconds"] += evaluations * (spent / max(evaluations.sum(), 1))

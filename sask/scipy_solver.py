@@ -29,6 +29,8 @@ class SASK(OdeSolver):
     same defaults. Each box takes 2n + 3 evaluations for n states, so `vectorized=True` saves much time.
     """
 
+    y: Array
+
     def __init__(
         self,
         fun: Callable[..., ArrayLike],
@@ -60,7 +62,7 @@ class SASK(OdeSolver):
         every_axis = np.ones(self.n + 1, np.int64)
         system = foreign_system(self._callback.address, self.n)
         box = layout.axes_box(system, layout.Axes(every_axis, every_axis), Pattern.dense(self.n, self.n + 1), CHECKS)
-        corrector = make_corrector(box, box, rtol, np.broadcast_to(atol, self.n), exact=False)
+        corrector = make_corrector(box, box, rtol, np.broadcast_to(atol, self.n), linear=False)
         self._solver = tolerance.make_solver(corrector, None, longest=max_step)
         self._batch = lone_batch(t0, span, self.y)
         self._batch.control[0, [STEP, GROWTH]] = first_step or (1e-6 if np.isinf(t_bound) else 0.0), 1

@@ -49,7 +49,7 @@ def spectrum(plan: Plan, index: int, t: float, state: ArrayLike) -> Spectrum:
     as_in_paper = system.solver.checkpoints is not None
     wanted = _given_radius(system) if as_in_paper else _natural_radius(system)
     radius, slopes = _defined_box(system, grid, wanted)
-    decomposition = decompose(grid, system.centre, radius, slopes, reduced=True)
+    decomposition = decompose(grid, system.centre, radius, slopes)
     if not np.isfinite(decomposition.modes).all():
         raise RequestError(f"The eigen-decomposition at t = {t:g} gave no finite result. Pick another output time.")
 

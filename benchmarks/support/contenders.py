@@ -21,7 +21,7 @@ Contender = Callable[[Sweep, int, float], Solve]
 
 WANTED_ERROR = 1e-6  # in every state of every member, at the end
 SCIPY_MEMBERS, DIFFRAX_MEMBERS = 16, 4096  # the slower peers are timed on fewer members of the same range
-_SCREENING_MEMBERS = 256
+_TRIAL_MEMBERS = 2048  # enough to choose a setting by
 _BATCH_SIZES = (4, 8, 16, 32, 64, 128)
 
 
@@ -115,8 +115,8 @@ class Timed:
 
 
 def tuned_on(contender: Contender, sweep: Sweep, members: int, settings: Sequence[float] = TOLERANCES) -> Tuned:
-    if members > DIFFRAX_MEMBERS:  # rule out the loosest settings cheaply
-        settings = settings[settings.index(tuned_on(contender, sweep, _SCREENING_MEMBERS, settings).setting) :]
+    if members > _TRIAL_MEMBERS:  # rule out the loosest settings cheaply
+        settings = settings[settings.index(tuned_on(contender, sweep, _TRIAL_MEMBERS, settings).setting) :]
     tuned = tune(partial(contender, sweep, members), largest_difference(truth(sweep, members)), WANTED_ERROR, settings)
     if not tuned.error <= WANTED_ERROR:
         raise ArithmeticError(f"{contender} on {sweep.name} came no closer than {tuned}")
@@ -134,13 +134,10 @@ def _fastest(candidates: Sequence[Timed]) -> Timed:
 
 def best_heyoka(sweep: Sweep, members: int) -> Timed:
     tuned = tuned_on(by_heyoka, sweep, members)
-    solves = {batch: by_heyoka(sweep, members, tuned.setting, batch) for batch in _BATCH_SIZES}
-    return _fastest(
-        [
-            Timed(f"heyoka, batches of {batch}", tuned, best_seconds(solve, budget=0) / members)
-            for batch, solve in solves.items()
-        ]
-    )
+    few = min(members, _TRIAL_MEMBERS)
+    batch = min(_BATCH_SIZES, key=lambda size: best_seconds(by_heyoka(sweep, few, tuned.setting, size), budget=0.1))
+    solve = by_heyoka(sweep, members, tuned.setting, batch)
+    return Timed(f"heyoka, batches of {batch}", tuned, best_seconds(solve) / members)
 
 
 @cache

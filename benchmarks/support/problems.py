@@ -10,6 +10,8 @@ from scipy.integrate import solve_ivp
 
 from sask.formula.evaluate import Array
 
+_STACKED_MEMBERS = 2048  # solved as one system, which still fits the cache
+
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
@@ -38,7 +40,12 @@ class Sweep:
 @cache
 def truth(sweep: Sweep, members: int) -> Array:
     """Every member's final state, by SciPy at a tolerance far below the errors that are compared."""
-    values = sweep.values(members)
+    parts = np.array_split(sweep.values(members), -(-members // _STACKED_MEMBERS))
+    return np.concatenate([_solve_stacked(sweep, values) for values in parts])
+
+
+def _solve_stacked(sweep: Sweep, values: Array) -> Array:
+    members = len(values)
     solution = solve_ivp(
         lambda _, y: np.concatenate(sweep.slope(np, values, *y.reshape(-1, members))),
         (0, sweep.end),

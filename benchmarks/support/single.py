@@ -47,16 +47,16 @@ class Case:
     def by_tolerance(self, method: str, tolerance: float) -> Solve:
         return self.by_sask({"method": method, "rtol": tolerance, "atol": tolerance * self.atol_share})
 
-    def by_scipy(self, method: str, tolerance: float, outputs: int = 1) -> Solve:
+    def by_scipy(self, method: str, tolerance: float, outputs: int = 1, with_jacobian: bool = False) -> Solve:
         options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance * self.atol_share}
-        if method != "DOP853":
+        if with_jacobian:
             options["jac"] = self.jacobian
         if outputs > 1:
             options["t_eval"] = np.linspace(0, self.end, outputs)
         return lambda: solve_ivp(self.slope, (0, self.end), self.initial, method, **options).y[:, -1]
 
-    def tuned_scipy(self, method: str, wanted: float) -> Tuned:
-        return tune(partial(self.by_scipy, method), self.error, max(wanted, ROUNDING))
+    def tuned_scipy(self, method: str, wanted: float, with_jacobian: bool = False) -> Tuned:
+        return tune(partial(self.by_scipy, method, with_jacobian=with_jacobian), self.error, max(wanted, ROUNDING))
 
 
 PAPER_SOLVERS = {

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sask.formula.tree import Node, containing, leaf, walk
+from sask.formula.tree import Node, leaf, walk
 
 Array = NDArray[np.float64]
 
 INTEGRAL_PANELS = 16
 INTEGRAL_NODES_PER_PANEL = 24
-_INTEGRAL_BLOCK = 1 << 20  # values held at once for each node of an integrand
+_INTEGRAL_BLOCK = 1 << 13  # values held at once for each node of an integrand: few enough to stay in the cache
 
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Array]:
@@ -90,7 +90,10 @@ def evaluate(
             elif current.op == "number":
                 values[current] = np.float64(current.value)
             elif current.op == "integral":
-                values[current] = _integrate(current, leaves, period)
+                if current not in values:
+                    # Integrals over one range are taken together, as their bodies often share most of their work.
+                    alike = [other for other in order if other.op == "integral" and _range(other) == _range(current)]
+                    values |= dict(zip(alike, _integrate(alike, leaves, period), strict=True))
             else:
                 args = [values[arg] for arg in current.args]
                 if current.op == "dx":
@@ -119,22 +122,26 @@ def _quadrature() -> tuple[Array, Array]:
     )
 
 
-def _integrate(integral: Node, leaves: Mapping[Node, ArrayLike], period: tuple[int, float]) -> Array:
-    body, *limits = integral.args
+def _range(integral: Node) -> tuple[Any, ...]:
+    return integral.value, *integral.args[1:]
+
+
+def _integrate(integrals: list[Node], leaves: Mapping[Node, ArrayLike], period: tuple[int, float]) -> list[Array]:
+    bodies, (dummy, *limits) = [integral.args[0] for integral in integrals], _range(integrals[0])
     lower, upper = evaluate(limits, leaves, period)
-    used = containing([body], *{known.op for known in leaves})
+    used = set(walk(bodies))
     shape = np.broadcast_shapes(
         lower.shape, upper.shape, *(np.shape(leaves[known]) for known in leaves if known in used)
     )
     nodes, weights = _quadrature()
     block = max(1, _INTEGRAL_BLOCK // max(1, int(np.prod(shape))))
-    total = np.zeros(shape)
+    totals = np.zeros((len(bodies), *shape))
     for first in range(0, len(nodes), block):
         fractions, shares = (part[first : first + block].reshape(-1, *[1] * len(shape)) for part in (nodes, weights))
-        (values,) = evaluate(
-            [body], {**leaves, leaf("dummy", integral.value): lower + (upper - lower) * fractions}, period
-        )
-        terms = np.broadcast_to(shares * values, (len(shares), *shape))
-        # A running sum adds in one order however the nodes are blocked.
-        total = np.add.accumulate(np.concatenate([total[None], terms]))[-1]
-    return total * (upper - lower)
+        points = {**leaves, leaf("dummy", dummy): lower + (upper - lower) * fractions}
+        for index, values in enumerate(evaluate(bodies, points, period)):
+            terms = np.multiply(shares, values, out=np.empty((len(shares), *shape)))
+            terms[0] += totals[index]
+            # A running sum adds in one order however the nodes are blocked.
+            totals[index] = np.add.accumulate(terms, out=terms)[-1]
+    return list(totals * (upper - lower))

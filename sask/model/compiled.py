@@ -65,7 +65,8 @@ class Model:
         self.dependence = union(self._dependences)
         self.timed = bool(self.dependence.used >> self.states)  # t is then one more axis of SASK's box
         nodes = walk(trees)
-        self.uses_time = leaf("row", self.states) in nodes
+        clocks = sum(1 << state for state, each in enumerate(self._dependences) if not each.used)
+        self.uses_time = leaf("row", self.states) in nodes or bool(clocks & self.dependence.curved)
         # Roughly the vector operations of one evaluation. It sizes budgets, which must not depend on the clock.
         self.cost = 10 + sum(1 if each.op in ("add", "sub", "mul", "neg") else 12 for each in nodes if each.args)
         self.rows = Rows(self.states + 2)

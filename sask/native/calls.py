@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from sask.native.jit import intrinsic
 
 PythonKernel = Callable[[int, int, int, int], None]
 
@@ -34,7 +35,7 @@ def call_kernel(
 
 def view(address: int, rows: int, stride: int) -> NDArray[np.float64]:
     """The matrix at an address that a callback was given."""
-    return np.frombuffer((ctypes.c_double * (rows * stride)).from_address(address)).reshape(rows, stride)
+    return np.frombuffer(memoryview((ctypes.c_double * (rows * stride)).from_address(address))).reshape(rows, stride)
 
 
 class Callback:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
 from time import perf_counter
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
@@ -33,6 +33,11 @@ def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
     register_callee(function, _OPTIONS)
     return function
+
+
+def intrinsic(define: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's decorator. Its own annotation keeps the typing context as a parameter, which callers do not pass."""
+    return numba.extending.intrinsic(define)
 
 
 def entry(function: Function) -> Function:
@@ -79,7 +84,7 @@ class _Locator(caching.UserWideCacheLocator):
 
 
 class _Implementation(caching.CompileResultCacheImpl):
-    _locator_classes: ClassVar[list[type]] = [_Locator]
+    _locator_classes = [_Locator]  # noqa: RUF012
 
 
 class _Cache(caching.FunctionCache):

@@ -61,8 +61,8 @@ def register_callee(function: Callable[..., Any], options: dict[str, Any]) -> No
     arity = len(inspect.signature(function).parameters)
 
     @cache
-    def lowered(*args: types.Type) -> compiler.CompileResult:
-        flags = compiler.Flags()
+    def lowered(*args: types.Type) -> Any:
+        flags: Any = compiler.Flags()
         cpu_target.options.parse_as_flags(flags, {"nopython": True, "no_cpython_wrapper": True, **options})
         flags.no_compile = True
         library = _Fragment(target.codegen(), function.__qualname__)

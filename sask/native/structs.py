@@ -5,7 +5,7 @@ fields of a `structref`, which is slow both to compile and to run.
 """
 
 import struct
-from typing import Annotated, Any, ClassVar, dataclass_transform, get_args
+from typing import Annotated, Any, ClassVar, Self, dataclass_transform, get_args
 
 import numpy as np
 from llvmlite import ir
@@ -67,7 +67,7 @@ class Struct:
 
     def __init__(self, **values: Any) -> None:
         self.__dict__.update(values)
-        words = []
+        words: list[float] = []
         for name, kind in self._numba_type_.fields.items():
             value = getattr(self, name)
             if isinstance(kind, types.Array):
@@ -79,7 +79,10 @@ class Struct:
                 words.append(value.pointer if isinstance(value, Struct) else value)
         self._memory = np.empty(len(words), np.int64)
         self._format.pack_into(self._memory.data, 0, *words)
-        self.pointer = address(self._memory)
+        self.pointer: int = address(self._memory)
+
+    def replace(self, **values: Any) -> Self:
+        return type(self)(**vars(self) | values)
 
 
 _DTYPES = {types.float64: np.dtype(np.float64), types.int64: np.dtype(np.int64)}
@@ -107,7 +110,7 @@ def _unbox(kind: StructType, instance: Any, unboxing: Any) -> NativeValue:
 class _Fields(templates.AttributeTemplate):
     key = StructType
 
-    def generic_resolve(self, kind: StructType, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: StructType, name: str) -> types.Type | None:  # type: ignore[override]
         return kind.fields.get(name)
 
 

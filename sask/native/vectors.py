@@ -12,8 +12,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils, imputils
 from numba.core.typing import templates
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 from numba.np.arrayobj import populate_array
+
+from sask.native.jit import intrinsic
 
 LANES = 8
 WIDE = 4 * LANES  # four independent chains hide the latency of a multiply-add
@@ -133,6 +135,16 @@ def _sources(width: int) -> tuple[Any, Any]:
 
 load, spread = _sources(LANES)
 load_wide, spread_wide = _sources(WIDE)
+
+
+@intrinsic
+def peek(typing: Any, array: Any, index: Any) -> Any:
+    """One number, without the test for a negative index that costs an inner loop a third of its speed."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        return builder.load(builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
+
+    return array.dtype(array, types.int64), lower
 
 
 @intrinsic

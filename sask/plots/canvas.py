@@ -31,7 +31,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _WIDTH = 9.0
 _MARGIN = 0.16  # inches, as are the heights below
 _TITLE_HEIGHT, _NOTE_HEIGHT = 0.42, 0.19
-_NOTE_LETTERS, _LABEL_LETTERS = 120, 48
+_NOTE_LETTERS, _LABEL_LETTERS, _PANEL_LETTERS = 120, 48, 22
 
 
 def shorten(text: str, most: int = _LABEL_LETTERS) -> str:
@@ -118,7 +118,7 @@ def label_panels(axes: Sequence[Axes], x: str, names: Iterable[str]) -> None:
     layout = axes[0].get_gridspec()
     columns = layout.ncols if layout else 1
     for place, (panel, name) in enumerate(zip(axes, names, strict=True)):
-        label(panel, y=name, x=x if place >= len(axes) - columns else "")
+        label(panel, y=shorten(name, _PANEL_LETTERS), x=x if place >= len(axes) - columns else "")
         if place:
             panel.sharex(axes[0])
 

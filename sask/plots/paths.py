@@ -11,11 +11,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from sask.formula.evaluate import Array
+from sask.outcomes import STOPPED_EARLY
 from sask.plan import Indices
 from sask.plots import canvas
 from sask.plots.canvas import Sheet
-from sask.plots.view import View, evenly
+from sask.plots.view import View, drawable, evenly
 from sask.report import RequestError
+from sask.report.source import gather_outcomes
 from sask.report.tables import target_columns
 
 MOST_LINES = 48
@@ -42,7 +45,8 @@ class Colouring:
         if len(members) <= _NAMED_LINES:
             return cls(list(canvas.PALETTE[: len(members)]), names=tuple(map(view.label, members)))
         columns = target_columns(view.plan, members)
-        varied = ((name, values) for name, values in columns.items() if values.dtype != object and np.ptp(values))
+        numeric = {name: drawable(values) for name, values in columns.items() if values.dtype != object}
+        varied = ((name, values) for name, values in numeric.items() if np.ptp(values) > 0)
         return cls.by(*next(varied, ("member", members)))
 
     @classmethod
@@ -62,6 +66,18 @@ def _notes(view: View, members: Indices) -> list[str]:
     return [view.describe_members(members), view.trouble()]
 
 
+def _paths(view: View, members: Indices, times: Indices) -> tuple[Array, Array]:
+    """As `View.read`, with each member that met its stop condition carried on to the crossing."""
+    t, y = (values.copy() for values in view.read(members, times))
+    outcomes = gather_outcomes(view.source, members)
+    start = view.plan.time.start
+    for row in np.flatnonzero(np.isin(outcomes.ending, STOPPED_EARLY)):
+        beyond = np.flatnonzero(abs(t[row] - start) > abs(outcomes.t[row] - start))
+        if len(beyond) and len(times) > 1:
+            t[row, beyond[0]], y[row, beyond[0]] = outcomes.t[row], drawable(outcomes.final[row, view.variables])
+    return t, y
+
+
 def _draw_lines(axes: Any, colouring: Colouring, *coordinates: Any) -> None:
     """One line for each row of the coordinates, or a dot where a row has one value."""
     count, length = coordinates[0].shape
@@ -78,7 +94,7 @@ def trajectory(view: View) -> Sheet:
         return _profiles(view)
     times = evenly(view.plan.time.count, MOST_TIMES)
     members = view.members(MOST_LINES, len(times))
-    t, y = view.read(members, times)
+    t, y = _paths(view, members, times)
     notes = [*_notes(view, members), view.describe_variables()]
     sheet, axes = canvas.panels(view.plan, "Trajectories", notes, len(view.names))
     colouring = Colouring.of(view, members)
@@ -115,7 +131,7 @@ def phase(view: View) -> Sheet:
         raise RequestError("variables: a phase portrait takes two or three variables, such as x,y.")
     times = evenly(plan.time.count, MOST_TIMES) if view.time is None else np.array([view.time])
     members = view.members(MOST_LINES if len(times) > 1 else MOST_DOTS, len(times))
-    _, y = view.read(members, times)
+    _, y = _paths(view, members, times)
     sheet = canvas.new_sheet(plan, "Phase portrait", _notes(view, members), 5.6)
     axes: Any = canvas.styled(sheet.add_subplot()) if len(view.variables) == 2 else _space(sheet)
     colouring = Colouring.of(view, members)

@@ -16,7 +16,7 @@ from sask.report.tables import Column, member_columns, solution_columns
 if TYPE_CHECKING:
     import pyarrow
 
-TABLE_CELLS = 1 << 22
+TABLE_CELLS = 1 << 21
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 

@@ -39,6 +39,7 @@ TINY = 1e-300
 # With t in the equations, longer steps could pass over a smooth pulse without sampling it.
 TIMED_STEP_FRACTION = 1 / 50
 FIRST_PATIENCE = 15.0
+_HOPELESS_WINDOWS = 2000
 STRETCH = 1.01  # a step this close to its limit goes all the way
 
 PENDING, FINISHED, STOPPED = int(Ending.PENDING), int(Ending.FINISHED), int(Ending.STOPPED)
@@ -58,7 +59,7 @@ class Batch(Struct):
     varying_arguments: Matrix  # [index in `varying`, member]
     break_times: Matrix  # [break, member or all]
     break_periods: Matrix  # the same; 0 for a single break
-    uses_time: bool
+    uses_time: bool  # or a state that stands for it
     switches: bool  # the equations jump or kink with the state
     allowance: Vector  # what is left of this call's work and outputs
 
@@ -116,6 +117,13 @@ def enter_stretch(system: System, batch: Batch, member: int, s: float, first_lan
 
 
 @kernel
+def set_shared_arguments(system: System, batch: Batch) -> None:
+    for index in range(len(batch.arguments)):
+        for lane in range(system.arguments.shape[1]):
+            system.arguments[index, lane] = batch.arguments[index]
+
+
+@kernel
 def set_arguments(system: System, batch: Batch, member: int, first_lane: int, lanes: int) -> None:
     for lane in range(first_lane, first_lane + lanes):
         for index in range(len(batch.varying)):
@@ -148,16 +156,18 @@ def next_review(control: Vector, max_steps: float, window: float) -> float:
 
 
 @kernel
-def review(batch: Batch, member: int, max_steps: float, window: float) -> None:
-    """End a member that is out of steps or, where the user set no limit, has all but stopped moving."""
+def review(batch: Batch, member: int, max_steps: float, window: float, strained: bool) -> None:
+    """End a member that is out of steps or, where the user set no limit, is held back too much ever to finish.
+
+    It is `strained` if stiffness or a switch keeps its steps short. A solve that is merely long goes on.
+    """
     control = batch.control[member]
     if max_steps > 0:
         batch.ending[member] = Ending.MAX_STEPS.value
         return
-    pace = (control[ELAPSED] - control[REVIEWED_AT]) / window
-    windows_left = (abs(batch.span[member]) - control[ELAPSED]) / (pace * window)
-    slowed = 100 * pace < control[ELAPSED] / control[STEPS]
-    if windows_left > (1e3 if slowed or batch.switches else 1e7):
+    covered = control[ELAPSED] - control[REVIEWED_AT]
+    slowed = 100 * covered / window < control[ELAPSED] / control[STEPS]
+    if (slowed or strained) and abs(batch.span[member]) - control[ELAPSED] > _HOPELESS_WINDOWS * covered:
         batch.ending[member] = Ending.STALLED.value
     control[REVIEWED_STEPS], control[REVIEWED_AT] = control[STEPS], control[ELAPSED]
 
@@ -181,9 +191,17 @@ def first_step(x: Vector, slope: Vector, size: int, rtol: float, span: float) ->
 
 
 @kernel
-def underflow_ending(x: Vector, slope: Vector, size: int, s: float, undefined: bool) -> int:
-    """Why the step size collapsed at this state. `slope` is dx/ds."""
-    for i in range(size):
-        if abs(x[i]) > 1e290 or (x[i] * slope[i] > 0 and abs(slope[i]) * s > 1e6 * abs(x[i]) > 1e6 * TINY):
-            return Ending.BLOW_UP.value
-    return Ending.UNDEFINED.value if undefined else Ending.STEP_UNDERFLOW.value
+def collapse_ending(system: System, batch: Batch, member: int, slope: Vector, lane: int, undefined: bool) -> int:
+    """Why the step size collapsed at the member's state. It overwrites `slope`, which is f there."""
+    x, s, ending = batch.state[member], batch.control[member, ELAPSED], Ending.STEP_UNDERFLOW.value
+    if undefined:
+        ending = Ending.UNDEFINED.value
+    for i in range(system.size):
+        reach = slope[i] * math.copysign(s, batch.span[member])
+        if abs(x[i]) > 1e290 or (x[i] * reach > 0 and abs(reach) > 1e6 * abs(x[i]) > 1e6 * TINY):
+            ending = Ending.BLOW_UP.value
+        slope[i] = x[i] + 1e-9 * reach
+    # A stop on the edge of the equations' domain, as h < 0 is for sqrt(h), can be reached but never crossed.
+    if system.has_stop and margin_at(system, slope, time_at(batch, member, s * (1 + 1e-9)), lane) < 0:
+        return STOPPED
+    return ending

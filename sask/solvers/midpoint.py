@@ -8,7 +8,16 @@ import numpy as np
 from sask.native.jit import entry, kernel
 from sask.native.structs import Matrix, Struct, Vector, scratch
 from sask.native.vectors import LANES, WIDE, round_up
-from sask.solvers.batch import EPSILON, TINY, Batch, enter_stretch, longest_step, set_arguments, time_at
+from sask.solvers.batch import (
+    EPSILON,
+    TINY,
+    Batch,
+    enter_stretch,
+    longest_step,
+    set_arguments,
+    set_shared_arguments,
+    time_at,
+)
 from sask.solvers.system import System, copy, slope_at
 
 RTOL = 2e-14
@@ -40,6 +49,7 @@ def _slope(system: System, batch: Batch, member: int, s: float, x: Vector, out: 
 @kernel
 def _enter(system: System, batch: Batch, member: int, s: float) -> float:
     """Take up a member at s, and return where the stretch ends."""
+    set_shared_arguments(system, batch)
     set_arguments(system, batch, member, 0, LANES)
     return enter_stretch(system, batch, member, s, 0, LANES)
 

@@ -54,7 +54,7 @@ def make_system(model: Model, width: int = LANES, with_response: bool = False) -
         rows = scratch(response.rows if response else model.rows.count, round_up(model.points, LANES) + LANES)
         rows[model.states + 1, : model.points] = model.domain.x
         tables = _convolver_tables(response.circulants if response else model.circulants)
-        convolver = Convolver(**vars(tables) | {"buffers": scratch(*tables.buffers.shape)})
+        convolver = tables.replace(buffers=scratch(*tables.buffers.shape))
     else:
         rows = scratch(model.states + 1, width)
     rhs = make_program(model.rhs)

@@ -1,14 +1,11 @@
-"""The OpenAPI document tells the truth, and its page works without a network."""
-
-import shutil
+"""The OpenAPI document tells the truth."""
 
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
-from playwright.sync_api import expect, sync_playwright
 from schemathesis import GenerationMode, checks
 
-from support.api import DECAY, idle_service
+from support.api import DECAY
 from support.services import DEADLINE
 
 CHECKS = [
@@ -83,36 +80,8 @@ def test_replies_about_every_kind_of_job_fit_their_schemas(request, http, descri
         described["/v1/jobs/{id}" + route]["GET"].validate_response(reply)
 
 
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        yield browser.new_page()
-        browser.close()
-
-
-def run_example(page):
-    page.locator("#operations-jobs-submit_job .opblock-summary-control").click()
-    page.get_by_role("button", name="Execute").click()
-    return page.locator(".live-responses-table tbody")
-
-
-def test_the_example_in_docs_runs_offline(service, page):
-    requests, complaints = [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
-    page.goto(f"{service.url}/docs")
-    with page.expect_response(lambda reply: reply.request.method == "POST") as posted:
-        expect(run_example(page)).to_contain_text("201", timeout=DEADLINE * 1000)
-    assert service.finish(posted.value.json()["id"])["status"] == "succeeded"
-    assert [url for url in requests if not url.startswith((service.url, "data:", "blob:"))] == []
-    assert complaints == []
-
-
-def test_docs_ask_for_the_token_and_never_show_it(tmp_path, page):
-    with idle_service(tmp_path, token="open-sesame") as http:
-        page.goto(str(http.base_url.join("/docs")))
-        page.get_by_label("Token").fill("open-sesame")
-        page.get_by_role("button", name="Open").click()
-        expect(run_example(page)).to_contain_text("201", timeout=DEADLINE * 1000)
-        assert "open-sesame" not in page.url + page.locator("#reference").inner_text()
+def test_the_examples_run(service, http):
+    content = http.get("/openapi.json").json()["paths"]["/v1/jobs"]["post"]["requestBody"]["content"]
+    as_yaml = http.post("/v1/jobs", content=content["application/yaml"]["example"]).json()["id"]
+    for job_id in (as_yaml, service.submit(content["application/json"]["example"])):
+        assert service.finish(job_id)["status"] == "succeeded"

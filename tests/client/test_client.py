@@ -66,7 +66,7 @@ def test_numpy_values_are_accepted(client):
     assert_allclose(client.submit(spec).result().y[..., 0], np.outer([0, 2, 4], np.exp([-1, -2])), rtol=1e-6)
 
 
-@pytest.mark.parametrize("end", [np.nan, np.float32("inf"), "2*", object(), 1j], ids=repr)
+@pytest.mark.parametrize("end", [np.nan, np.float32("inf"), "2*", object(), 1j], ids=lambda end: type(end).__name__)
 def test_a_bad_spec_raises_what_the_library_does(client, end):
     with pytest.raises(sask.SpecError) as refusal:
         client.submit(SMALL | {"time": {"end": end}})

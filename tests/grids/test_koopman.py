@@ -81,6 +81,17 @@ def test_free_fall_is_noticed_even_where_one_step_hardly_shows_it(centre, elapse
     assert not decomposition.trustworthy(elapsed)
 
 
+@pytest.mark.parametrize("level", [1, 2])
+@pytest.mark.parametrize("centre", [(0.99, 0.01, 0), (0.6, 0.3, 0.1), (0.2, 0.1, 0.7)])
+def test_a_conserved_quantity_is_no_defect(centre, level):
+    def epidemic(x):
+        return np.array([[-1, 0], [1, -1], [0, 1]]) @ [x[0] * x[1], 0.3 * x[1]]
+
+    decomposition = around(smolyak(3, level), epidemic, centre, 0.1)
+    assert decomposition.trustworthy(0.5)
+    assert decomposition.state(0.5).sum() == pytest.approx(1, abs=1e-9)
+
+
 def test_a_state_at_rest_at_zero_is_trusted():
     decomposition = around(smolyak(1, 2), lambda x: x * (1 - x), [0], 0.1)
     assert decomposition.trustworthy(1)

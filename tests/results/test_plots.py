@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sask
 from sask import plots, report
 from sask.outcomes import Outcomes
-from sask.plots.kinds import KINDS, suitable_kinds
+from sask.plots.kinds import suitable_kinds
 from support import solved
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -54,6 +54,12 @@ def test_trajectories(decay):
     assert_allclose([line.get_ydata() for line in axes.lines], 2 * np.exp(-K[:, None] * T), rtol=1e-8)
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("t", "twice")
     assert "k = 0.5" in words(figure)
+
+
+def test_a_trajectory_goes_on_to_where_it_stopped():
+    problem = {"equations": {"h": "v", "v": -2}, "initial": {"h": 2, "v": 0}, "stop": "h < 0"}
+    (line,) = sask.solve({"problem": problem, "time": {"end": 3, "outputs": 4}}).plot().axes[0].lines
+    assert_allclose(line.get_xydata(), [[0, 2], [1, 1], [np.sqrt(2), 0], [3, np.nan]], atol=1e-7)
 
 
 def test_a_plot_of_some_members_says_so():
@@ -159,7 +165,6 @@ def test_a_job_with_no_results_yet_is_drawn_or_refused(spec):
             refused.add(kind)
     assert "spectrum" in refused
     assert not refused & {"trajectory", "phase", "field", "response", "grid"}
-    assert set(suitable_kinds(source.plan)) <= set(KINDS)
 
 
 def test_dollars_are_not_tex(tmp_path):

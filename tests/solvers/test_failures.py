@@ -77,3 +77,21 @@ def test_a_pde_too_large_for_full_matrices_is_left_to_other_methods():
 
     assert "fewer points" in member("sask")["message"]
     assert member("auto")["status"] == "succeeded"
+
+
+def test_dop853_gives_up_on_a_stiff_problem_and_names_the_remedy():
+    member = solve({"x": "-1e12*(x - cos(t))"}, {"x": 1}, 10, {"method": "dop853"}).member(0)
+    assert member["status"] == "failed"
+    assert "stiff" in member["message"]
+
+
+@with_solvers([*ADAPTIVE[:2], {"method": "rk4", "steps": 200}, {"method": "sask", "checkpoints": 50}])
+@pytest.mark.parametrize("points", [13, 300])
+def test_a_failed_field_leaves_nothing_behind_for_the_next(solver, points):
+    def fields(levels):
+        problem = {"domain": periodic(points), "parameters": {"a": 1}, "sweep": {"a": levels}}
+        return solve({"u": "1e-3*u_xx + a*u^2 + 0*sqrt(a + 1)"}, {"u": "a"}, 1, solver | {"max_steps": 300}, **problem)
+
+    alone, after = fields([0.5]), fields([1e100, -2, 0.5])
+    assert list(after.status) == ["failed", "failed", "succeeded"]
+    np.testing.assert_array_equal(after.y[2], alone.y[0])

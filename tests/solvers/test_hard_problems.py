@@ -93,3 +93,25 @@ def test_auto_returns_to_dop853_when_stiffness_has_passed():
         assert member["final"]["v"] ** 2 / 2 - np.cos(member["final"]["x"]) == pytest.approx(-np.cos(1), abs=1e-5)
         costs[method] = member["stats"]["updates"]
     assert 0 < costs["auto"] < costs["sask"] / 20
+
+
+@with_solvers(ADAPTIVE[::2])
+@pytest.mark.parametrize(("fast", "slow", "end"), [(1e9, 1e-3, 1e3), (1e6, 1e-9, 1e10)])
+def test_a_decay_chain_with_rates_far_apart(solver, fast, slow, end):
+    result = solve({"a": f"-{fast}*a", "b": f"{fast}*a - {slow}*b"}, {"a": 1, "b": 0}, end, solver)
+    np.testing.assert_allclose(result.y[0, 1:, 1], np.exp(-slow * result.t[1:]), rtol=1e-7, atol=1e-9)
+
+
+@with_solvers(ADAPTIVE)
+def test_a_step_never_passes_through_another_linear_piece_and_back(solver):
+    result = solve({"x": "v", "v": "-if(x > 0, x, 4*x)"}, {"x": 1, "v": 0}, 30, solver)
+    phase = (result.t + np.pi / 2) % (1.5 * np.pi)
+    np.testing.assert_allclose(
+        result.y[0, :, 0], np.where(phase < np.pi, np.sin(phase), -np.sin(2 * phase) / 2), atol=1e-5
+    )
+
+
+@with_solvers(ADAPTIVE)
+def test_a_pulse_in_a_state_that_stands_for_time(solver):
+    result = solve({"clock": 1, "y": "exp(-((clock - 37)/0.5)^2)"}, {"clock": 0, "y": 0}, 100, solver)
+    assert result.y[0, -1, 1] == pytest.approx(np.sqrt(np.pi) / 2, rel=1e-7)

@@ -110,3 +110,10 @@ def test_observables_follow_the_states(solver):
     np.testing.assert_allclose(result.y[:, :, 2], np.tile(-g * np.cos(1), 101), rtol=1e-6)
     np.testing.assert_allclose(result.y[:, :, 3], result.t + g)
     assert result.member(1)["final"]["later"] == 5
+
+
+@with_solvers(ADAPTIVE)
+@pytest.mark.parametrize(("equation", "when"), [("-sqrt(h)", 2), ("-1/sqrt(h)", 2 / 3)])
+def test_a_stop_on_the_edge_of_the_domain_is_met(solver, equation, when):
+    member = solve({"h": equation}, {"h": 1}, 3, solver, stop="h < 0").member(0)
+    assert (member["status"], member["t"]) == ("succeeded", pytest.approx(when, rel=1e-4))

@@ -48,7 +48,9 @@ ADDITIVE = {
     "reference": "none",
 }
 # The same with a pole just beside the range, which a coarse grid cannot follow.
-UNCONVERGED = ADDITIVE | {"problem": ADDITIVE["problem"] | {"equations": {"x": "1/(0.001 + (a - 0.4)^2 + (b - 0.3)^2)"}}}
+UNCONVERGED = ADDITIVE | {
+    "problem": ADDITIVE["problem"] | {"equations": {"x": "1/(0.001 + (a - 0.4)^2 + (b - 0.3)^2)"}}
+}
 # One step of RK4 that is stable but far off.
 INACCURATE = {
     "problem": {"equations": {"x": "-2.5*x"}, "initial": {"x": 1}},
@@ -59,7 +61,7 @@ INACCURATE = {
 ENDLESS = {
     "name": "Endless",
     "problem": {"equations": {"x": "v", "v": "-x"}, "initial": {"x": 1, "v": 0}},
-    "time": {"end": 1000, "outputs": [*range(0, 200), 1000]},
+    "time": {"end": 1000, "outputs": [*range(200), 1000]},
     "solver": {"method": "rk4", "dt": 1e-7},
     "reference": "none",
 }

@@ -139,9 +139,8 @@ def test_sensitivity_and_its_warning(page, service):
 def test_the_crib_beside_the_editor_is_valid(page, service):
     page.goto(service.url)
     problem, *additions = page.locator(".crib pre").all_inner_texts()
-    assert [service.http.post("/v1/validate", content=f"{problem}\n{text}").status_code for text in additions] == [
-        200
-    ] * 3
+    replies = [service.http.post("/v1/validate", content=f"{problem}\n{text}") for text in additions]
+    assert [reply.status_code for reply in replies] == [200] * 3
 
 
 def test_users_text_is_not_markup(page, service):

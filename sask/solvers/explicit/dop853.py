@@ -85,14 +85,14 @@ def _judge(lanes: Lanes, first: int) -> None:
     # A step cut short by a break says nothing against the size that was proposed.
     following = where((after >= load(lanes.limit, first)) & (factor >= 1.0), larger(following, proposed), following)
     trouble = following < fma(s, 4 * EPSILON, TINY)
+    # Accuracy alone keeps hλ near a few times the eighth root of rtol; stability allows about 6.
+    threshold = min(max(10 * np.sqrt(np.sqrt(np.sqrt(lanes.rtol))), 1.0), 4.0)
+    stiff = step * step * for_members(lanes, slope_gap) > threshold * threshold * for_members(lanes, state_gap)
+    stiff = stiff & (load(lanes.span, first) - after > STEPS_WORTH_SAVING * step)
+    evidence = load(control[STIFFNESS], first)
+    evidence = where(accepted, where(stiff, evidence + 1.0, larger(evidence - 0.5, 0.0)), evidence)
+    store(control[STIFFNESS], first, evidence)
     if lanes.hands_over:
-        # Accuracy alone keeps hλ near a few times the eighth root of rtol; stability allows about 6.
-        threshold = min(max(10 * np.sqrt(np.sqrt(np.sqrt(lanes.rtol))), 1.0), 4.0)
-        stiff = step * step * for_members(lanes, slope_gap) > threshold * threshold * for_members(lanes, state_gap)
-        stiff = stiff & (load(lanes.span, first) - after > STEPS_WORTH_SAVING * step)
-        evidence = load(control[STIFFNESS], first)
-        evidence = where(accepted, where(stiff, evidence + 1.0, larger(evidence - 0.5, 0.0)), evidence)
-        store(control[STIFFNESS], first, evidence)
         trouble = trouble | (evidence >= load(control[PATIENCE], first))
     store(control[STEP], first, following)
     store(control[GROWTH], first, where(accepted, MOST_GROWTH, 1.0))

@@ -28,6 +28,7 @@ from sask.solvers.batch import (
     UPDATES,
     WORK,
     Batch,
+    collapse_ending,
     enter_stretch,
     exhausted,
     first_step,
@@ -37,9 +38,9 @@ from sask.solvers.batch import (
     next_output,
     next_review,
     review,
+    set_shared_arguments,
     take_up,
     time_at,
-    underflow_ending,
 )
 from sask.solvers.explicit import dop853, rk4
 from sask.solvers.explicit.lanes import (
@@ -55,9 +56,9 @@ from sask.solvers.explicit.lanes import (
     scatter,
     set_times,
 )
-from sask.solvers.system import System, margin_at
+from sask.solvers.system import make_system, margin_at
 
-REVIEW_WINDOW = 2.0**20
+REVIEW_WINDOW = 2.0**17
 _MOST_LANES = 64
 _CACHED_UNKNOWNS = 192  # with some twenty arrays of this many numbers, a step stays in the first-level cache
 _LANE_CONTROLS = UPDATES  # the columns before this one live in the lanes while a member does
@@ -78,15 +79,15 @@ def stage_work(model: Model) -> float:
     return model.cost + 8 * _rows(model) + 10
 
 
-def make_lanes(model: Model, system: System, solver: Solver, start: float, hands_over: bool) -> Lanes:
-    adaptive, rows, width = solver.method != "rk4", _rows(model), system.arguments.shape[1]
+def make_lanes(model: Model, solver: Solver, width: int, hands_over: bool) -> Lanes:
+    adaptive, rows = solver.method != "rk4", _rows(model)
     padded = round_up(rows * width, WIDE)
     atol = scratch(padded) + 1.0
     per_state = np.maximum(np.broadcast_to(solver.atol, model.states), TINY)
     atol[: model.size if model.domain else rows * width] = np.repeat(per_state, model.points if model.domain else width)
     per_lane = "direction span longest limit mark review before after accepted undefined near_stop trouble".split()  # noqa: SIM905
     return Lanes(
-        system=system,
+        system=make_system(model, width),
         tableau=dop853.tableau() if adaptive else rk4.TABLEAU,
         search=crossing.make_search(),
         adaptive=adaptive,
@@ -95,7 +96,6 @@ def make_lanes(model: Model, system: System, solver: Solver, start: float, hands
         fixed_steps=solver.steps or 0,
         fixed_step=solver.dt or 0,
         max_steps=solver.max_steps or (0 if adaptive else np.inf),
-        start=start,
         stage_work=stage_work(model) * width / LANES,
         width=width,
         slots=1 if model.domain else width,
@@ -121,6 +121,8 @@ def make_lanes(model: Model, system: System, solver: Solver, start: float, hands
 @entry
 def advance(lanes: Lanes, batch: Batch, queue: Integers) -> None:
     """Work on the queued members until they end or the allowance runs out."""
+    set_shared_arguments(lanes.system, batch)
+    lanes.start = batch.start
     for slot in range(lanes.width):
         _vacate(lanes, slot)
     taken = active = 0
@@ -302,7 +304,8 @@ def _attend(lanes: Lanes, batch: Batch, slot: int) -> bool:
     if s >= lanes.span[slot]:
         batch.ending[member] = FINISHED
     elif control[STEPS] >= lanes.review[slot]:
-        review(batch, member, lanes.max_steps, REVIEW_WINDOW)
+        chatters = batch.switches and control[EVALUATIONS] > 1.5 * dop853.LAST_STAGE * control[STEPS]
+        review(batch, member, lanes.max_steps, REVIEW_WINDOW, chatters or control[STIFFNESS] > control[PATIENCE])
     if batch.ending[member] == PENDING and lanes.trouble[slot]:
         handed_over = _give_up(lanes, batch, slot)
     _vacate(lanes, slot)
@@ -315,12 +318,10 @@ def _give_up(lanes: Lanes, batch: Batch, slot: int) -> bool:
     member = lanes.member[slot]
     control, slope = batch.control[member], lanes.point_slope
     gather(lanes, lanes.slopes[0], slot, slope)
-    for i in range(len(slope)):
-        slope[i] *= lanes.direction[slot]
     if not lanes.adaptive:
         batch.ending[member] = Ending.UNSTABLE.value if control[STEPS] else Ending.UNDEFINED.value
         return False
-    ending = underflow_ending(batch.state[member], slope, len(slope), control[ELAPSED], lanes.undefined[slot] > 0)
+    ending = collapse_ending(lanes.system, batch, member, slope, slot, lanes.undefined[slot] > 0)
     # Stiffness can set in so sharply that the step underflows before there is evidence of it.
     if lanes.hands_over and (control[STIFFNESS] >= control[PATIENCE] or ending == Ending.STEP_UNDERFLOW.value):
         hand_over(control, 1.0)

@@ -45,7 +45,6 @@ class Lanes(Struct):
     fixed_steps: float
     fixed_step: float
     max_steps: float
-    start: float
     stage_work: float
     width: int
     slots: int  # members at a time
@@ -78,6 +77,7 @@ class Lanes(Struct):
     near_stop: Vector
     trouble: Vector  # the method cannot go on with this member
     margins: Matrix  # [sample, lane]
+    start: float = 0.0
 
 
 @kernel

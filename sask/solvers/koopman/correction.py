@@ -45,7 +45,7 @@ class Corrector(Struct):
     rtol: float
     atol: Vector
     least_scale: Vector
-    exact: bool  # the equations are linear, so there is no defect
+    linear: bool
 
     motion: Vector
     slope: Vector  # f at the centre
@@ -63,24 +63,33 @@ class Corrector(Struct):
     error: float = 0.0
     roughness: float = 0.0
     contraction: float = 0.0  # by which each round shrank the correction
+    exact: bool = False  # it had no defect
     undefined: bool = False
     fell_back: bool = False  # to level 1
 
 
-def make_corrector(first: Box, chosen: Box, rtol: float, atol: Array, exact: bool) -> Corrector:
+def make_corrector(first: Box, chosen: Box, rtol: float, atol: Array, linear: bool) -> Corrector:
     rtol, width = max(rtol, _TIGHTEST), len(first.centre)
     atol = np.maximum(atol, TINY)
+    motion, slope, piece, size = scratch(4, width)
+    states, rates, defects, residuals = (scratch(CHECKS, width) for _ in range(4))
     return Corrector(
         first=first,
         chosen=chosen,
         rtol=rtol,
         atol=atol,
         least_scale=atol * min(1 / rtol, 1e6),
-        exact=exact,
+        linear=linear,
         times=scratch(CHECKS),
         w=scratch(CHECKS, max(first.flow.operator.padded, chosen.flow.operator.padded)),
-        **dict(zip(("motion", "slope", "piece", "size"), scratch(4, width), strict=True)),
-        **{name: scratch(CHECKS, width) for name in ("states", "rates", "defects", "residuals")},
+        motion=motion,
+        slope=slope,
+        piece=piece,
+        size=size,
+        states=states,
+        rates=rates,
+        defects=defects,
+        residuals=residuals,
     )
 
 
@@ -144,6 +153,8 @@ def _predict(corrector: Corrector, box: Box, x: Vector, t: float, step: float) -
     local, span = box.flow, abs(step)
     _drive(box, corrector.defects, span, 0.0)
     flow.prepare(local, span, _accuracy(corrector), magnitude(box))
+    # Linear equations have no defect but the rounding in the exponential, which grows with the step.
+    corrector.exact = corrector.linear and EPSILON * local.norm * span < corrector.rtol / 10
     if span * (1 if corrector.exact else _MOST_ROUNDS) > flow.longest_time(local):
         return False
     lift(box, box.slope, 1.0, local.operator.forcing)

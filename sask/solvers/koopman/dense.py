@@ -10,32 +10,38 @@ import numpy as np
 
 from sask.native.jit import kernel
 from sask.native.structs import Matrix, Struct, Vector, scratch
-from sask.native.vectors import LANES, flat, fma, load, round_up, store
+from sask.native.vectors import LANES, flat, fma, load, peek, round_up, spread, store
 from sask.solvers.koopman.operator import Operator, apply, clear
 
 _ROWS_AT_ONCE = 4
 _REACH = 0.33  # the norm up to which 12 Taylor terms are exact to rounding
 _TAYLOR = np.array([1 / math.factorial(k) for k in range(1, 13)])
 TAYLOR_PRODUCTS = 5
+_SCALED, _SQUARE, _CUBE, _RESULTS = range(4)  # stages
+_MOST_STAGES, _STAGE_BYTES = 80, 64 << 20
 
 
 class Dense(Struct):
     size: int
     generator: Matrix
-    square: Matrix
-    cube: Matrix
-    spare: Matrix
-    change: Matrix  # exp(h A) - I
+    stages: Matrix  # the powers, then the partial results in turn; each is `generator.size` long
+    forced_rows: int  # the first row that a new forcing changes
+    change: int = 0  # the stage that holds exp(h A) - I
+    staged: float = 0.0  # the h for which the stages' other rows still hold, or NaN
 
 
-def make_dense(size: int) -> Dense:
-    shape = round_up(size + 1, _ROWS_AT_ONCE), round_up(size, LANES)
-    return Dense(size=size, **{name: scratch(*shape) for name in ("generator", "square", "cube", "spare", "change")})
+def make_dense(size: int, lifted: int) -> Dense:
+    """Where the forcing will change often, every stage is kept, so that only its rows need computing again."""
+    generator = scratch(round_up(size + 1, _ROWS_AT_ONCE), round_up(size, LANES))
+    kept = min(_MOST_STAGES, _STAGE_BYTES // max(generator.nbytes, 1)) if size > lifted else 0
+    stages = scratch(max(kept, _RESULTS + 2), generator.size)
+    return Dense(size=size, generator=generator, stages=stages, forced_rows=lifted // _ROWS_AT_ONCE * _ROWS_AT_ONCE)
 
 
 @kernel
-def product_cost(dense: Dense) -> float:
-    return 30 + dense.generator.size * dense.size / LANES
+def product_cost(dense: Dense, first_row: int) -> float:
+    rows, width = dense.generator.shape
+    return 30 + (rows - first_row) * width * dense.size / LANES
 
 
 @kernel
@@ -45,7 +51,7 @@ def squarings(norm: float) -> int:
 
 @kernel
 def assemble(dense: Dense, operator: Operator, unit: Vector, column: Vector) -> None:
-    generator = dense.generator
+    generator, dense.staged = dense.generator, np.nan
     if operator.matrix_free:
         clear(unit, operator.padded)
         for j in range(operator.lifted):
@@ -69,23 +75,20 @@ def set_forcing(dense: Dense, operator: Operator) -> None:
 
 
 @kernel
-def _add_product(size: int, factor: float, left: Matrix, right: Matrix, out: Matrix) -> None:
-    """out += factor left right."""
-    width = out.shape[1]
-    for row in range(0, out.shape[0], _ROWS_AT_ONCE):
-        left0, left1, left2, left3 = left[row], left[row + 1], left[row + 2], left[row + 3]
+def _add_product(dense: Dense, first_row: int, left: Vector, right: Vector, out: Vector) -> None:
+    """out += left right, from one row on."""
+    rows, width = dense.generator.shape
+    for row in range(first_row * width, rows * width, _ROWS_AT_ONCE * width):
         for column in range(0, width, LANES):
-            at = row * width + column
-            sum0, sum1, sum2, sum3 = (
-                load(out, at),
-                load(out, at + width),
-                load(out, at + 2 * width),
-                load(out, at + 3 * width),
-            )
-            for k in range(size):
-                entries = load(right, k * width + column) * factor
-                sum0, sum1 = fma(entries, left0[k], sum0), fma(entries, left1[k], sum1)
-                sum2, sum3 = fma(entries, left2[k], sum2), fma(entries, left3[k], sum3)
+            at = row + column
+            sum0, sum1 = load(out, at), load(out, at + width)
+            sum2, sum3 = load(out, at + 2 * width), load(out, at + 3 * width)
+            for k in range(dense.size):
+                entries, source = load(right, k * width + column), row + k
+                sum0 = fma(entries, peek(left, source), sum0)
+                sum1 = fma(entries, peek(left, source + width), sum1)
+                sum2 = fma(entries, peek(left, source + 2 * width), sum2)
+                sum3 = fma(entries, peek(left, source + 3 * width), sum3)
             store(out, at, sum0)
             store(out, at + width, sum1)
             store(out, at + 2 * width, sum2)
@@ -93,40 +96,41 @@ def _add_product(size: int, factor: float, left: Matrix, right: Matrix, out: Mat
 
 
 @kernel
-def exponentiate(dense: Dense, h: float, norm: float) -> None:
-    """Set `dense.change` for a time h."""
-    size, generator, square, cube = dense.size, dense.generator, dense.square, dense.cube
-    halvings = squarings(h * norm)
-    step = math.ldexp(h, -halvings)
-    # The results alternate between two matrices, and must end in `change`.
-    result, spare = (dense.change, dense.spare) if halvings % 2 == 0 else (dense.spare, dense.change)
-    for at in range(0, generator.size, LANES):
-        store(spare, at, load(generator, at) * step)
-    clear(flat(square), square.size)
-    clear(flat(cube), cube.size)
-    _add_product(size, step, spare, generator, square)
-    _add_product(size, 1.0, square, spare, cube)
-    # Paterson and Stockmeyer's scheme: Horner's rule in X³, with cubics as coefficients.
-    for power in range(9, -1, -3):
-        result, spare = spare, result
-        linear, quadratic, cubic = step * _TAYLOR[power], _TAYLOR[power + 1], _TAYLOR[power + 2]
-        for at in range(0, generator.size, LANES):
-            store(
-                result, at, fma(load(generator, at), linear, fma(load(square, at), quadratic, load(cube, at) * cubic))
-            )
-        if power < 9:
-            _add_product(size, 1.0, cube, spare, result)
-    for _ in range(halvings):
-        result, spare = spare, result
-        for at in range(0, generator.size, LANES):
-            store(result, at, load(spare, at) * 2.0)
-        _add_product(size, 1.0, spare, spare, result)
+def exponentiate(dense: Dense, h: float, norm: float) -> float:
+    """Set `dense.change` for a time h, and return the work done."""
+    stages, generator, halvings = dense.stages, dense.generator, squarings(h * norm)
+    scaled, square, cube, slots = stages[_SCALED], stages[_SQUARE], stages[_CUBE], len(stages) - _RESULTS
+    first_row = dense.forced_rows if h == dense.staged else 0
+    first, step = first_row * generator.shape[1], math.ldexp(h, -halvings)
+    for at in range(first, generator.size, LANES):
+        store(scaled, at, load(generator, at) * step)
+        store(square, at, spread(0.0))
+        store(cube, at, spread(0.0))
+    _add_product(dense, first_row, scaled, scaled, square)
+    _add_product(dense, first_row, square, scaled, cube)
+    for turn in range(4 + halvings):
+        result, previous = stages[_RESULTS + turn % slots], stages[_RESULTS + (turn - 1) % slots]
+        if turn < 4:
+            # Paterson and Stockmeyer's scheme: Horner's rule in X³, with cubics as coefficients.
+            linear, quadratic, cubic = _TAYLOR[9 - 3 * turn], _TAYLOR[10 - 3 * turn], _TAYLOR[11 - 3 * turn]
+            for at in range(first, generator.size, LANES):
+                store(
+                    result, at, fma(load(scaled, at), linear, fma(load(square, at), quadratic, load(cube, at) * cubic))
+                )
+        else:
+            # (I + E)² - I = 2 E + E²
+            for at in range(first, generator.size, LANES):
+                store(result, at, load(previous, at) * 2.0)
+        if turn:
+            _add_product(dense, first_row, cube if turn < 4 else previous, previous, result)
+    dense.change, dense.staged = _RESULTS + (3 + halvings) % slots, h if 4 + halvings <= slots else np.nan
+    return (TAYLOR_PRODUCTS + halvings) * product_cost(dense, first_row)
 
 
 @kernel
 def propagate(dense: Dense, w: Vector, out: Vector) -> None:
     """out = w moved on by the time of `dense.change`."""
-    change, width = dense.change, dense.change.shape[1]
+    change, width = dense.stages[dense.change], dense.generator.shape[1]
     for at in range(0, width, LANES):
         sums = load(change, dense.size * width + at)
         for j in range(dense.size):

@@ -32,7 +32,7 @@ class Flow(Struct):
 
 def make_flow(operator: Operator) -> Flow:
     base, value, spare, sampled = scratch(4, operator.padded)
-    small = dense.make_dense(operator.size if operator.size <= LARGEST_DENSE else 0)
+    small = dense.make_dense(*((operator.size, operator.lifted) if operator.size <= LARGEST_DENSE else (0, 0)))
     return Flow(
         operator=operator,
         dense=small,
@@ -51,8 +51,10 @@ def prepare(flow: Flow, horizon: float, accuracy: float, magnitude: float) -> No
     flow.norm = estimate_norm(operator, flow.value, flow.spare) + operator.clock
     stiffness = horizon * flow.norm
     by_krylov = (10 + 5 * math.sqrt(stiffness) + stiffness / 2) * (operator.cost + operator.padded + 200)
-    by_dense = (dense.TAYLOR_PRODUCTS + dense.squarings(stiffness)) * dense.product_cost(flow.dense)
+    by_dense = (dense.TAYLOR_PRODUCTS + dense.squarings(stiffness)) * dense.product_cost(flow.dense, 0)
     by_dense += operator.size * operator.cost if operator.matrix_free else 0
+    # A forcing that varies is solved for several times, which costs a dense exponential little more.
+    by_krylov *= 3 if len(operator.powers) else 1
     flow.is_dense = flow.dense.size > 0 and not by_krylov < by_dense
     if flow.is_dense:
         dense.assemble(flow.dense, operator, flow.value, flow.spare)
@@ -102,9 +104,8 @@ def reach(flow: Flow, elapsed: float, is_output: bool) -> None:
         flow.sampled_at = 0.0
     h = elapsed - flow.sampled_at
     if not (chained and abs(h - flow.exponent) <= 4 * EPSILON * elapsed):
-        dense.exponentiate(flow.dense, h, flow.norm)
+        flow.work += dense.exponentiate(flow.dense, h, flow.norm)
         flow.exponent = h
-        flow.work += (dense.TAYLOR_PRODUCTS + dense.squarings(h * flow.norm)) * dense.product_cost(flow.dense)
     dense.propagate(flow.dense, flow.sampled, flow.value)
     set_multiple(1.0, flow.value, flow.sampled, padded)
     flow.sampled_at = flow.sampled_at + flow.exponent if is_output else np.inf

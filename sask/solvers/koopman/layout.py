@@ -88,8 +88,8 @@ def _field_box(system: System, axes: Axes, response: LinkedResponse, curved: boo
 
 @lru_cache(maxsize=8)
 def _grid_tables(grid: Grid) -> dict[str, Any]:
-    axis, row, column, weight = grid.differentiation()
-    axis, row, column = (np.ascontiguousarray(part, np.int64) for part in (axis, row, column))
+    *places, weight = grid.differentiation()
+    axis, row, column = (np.ascontiguousarray(part, np.int64) for part in places)
     unit_points = np.ascontiguousarray(grid.points.T)
     return {
         "rows": column,

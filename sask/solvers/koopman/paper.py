@@ -26,6 +26,7 @@ from sask.solvers.batch import (
     exhausted,
     next_mark,
     next_output,
+    set_shared_arguments,
     take_up,
     time_at,
 )
@@ -52,17 +53,17 @@ class Paper(Struct):
     max_steps: float
     eigen: int  # the address of the eigen-decomposition, or 0 for the exponential
     exchange: Matrix  # with it: the elapsed time, and the state
-    memory: Vector
     x: Vector
     probe: Vector
 
 
 @entry
-def advance(paper: Paper, batch: Batch, queue: Integers) -> None:
+def advance(paper: Paper, batch: Batch, queue: Integers, memory: Vector) -> None:
     """A member that was left under way must come first in the queue."""
+    set_shared_arguments(paper.box.system, batch)
     for member in queue:
         if take_up(paper.box.system, batch, member, 0, LANES):
-            _follow(paper, batch, member, paper.memory)
+            _follow(paper, batch, member, memory)
         if exhausted(batch):
             return
 

@@ -25,6 +25,7 @@ from sask.solvers.batch import (
     UPDATES,
     WORK,
     Batch,
+    collapse_ending,
     enter_stretch,
     exhausted,
     first_step,
@@ -34,16 +35,16 @@ from sask.solvers.batch import (
     next_output,
     next_review,
     review,
+    set_shared_arguments,
     take_up,
     time_at,
-    underflow_ending,
 )
 from sask.solvers.koopman.correction import CHECKS, Corrector, open_solution, state_within, take_step
 from sask.solvers.system import all_finite, copy, margin_at, slope_at
 
 REVIEW_WINDOW = 2.0**13
 SAFETY, MOST_SHRINK, MOST_GROWTH = 0.85, 0.1, 6.0
-_EXPLICIT_REACH = 6.0  # step times the largest |eigenvalue|, up to which dop853 is scorrector
+_EXPLICIT_REACH = 6.0  # step times the largest |eigenvalue|, up to which dop853 is stable
 _CONTRACTION = 0.2  # aimed at: longer steps take more rounds of correction than they save
 
 
@@ -71,6 +72,7 @@ def make_solver(
 
 @entry
 def advance(solver: Tolerance, batch: Batch, queue: Integers) -> None:
+    set_shared_arguments(solver.corrector.first.system, batch)
     for member in queue:
         going = take_up(solver.corrector.first.system, batch, member, 0, LANES)
         while going:
@@ -89,11 +91,11 @@ def _attempt(solver: Tolerance, batch: Batch, member: int) -> bool:
     if control[STEP] == 0:
         slope_at(system, state, t, corrector.slope, 0)
         control[STEP] = (
-            span if corrector.exact else first_step(state, corrector.slope, system.size, corrector.rtol, span)
+            span if corrector.linear else first_step(state, corrector.slope, system.size, corrector.rtol, span)
         )
         control[UPDATES], control[GROWTH] = -1, MOST_GROWTH
 
-    proposed = min(control[STEP], solver.longest, np.inf if corrector.exact else longest_step(batch, member))
+    proposed = min(control[STEP], solver.longest, np.inf if corrector.linear else longest_step(batch, member))
     after = limit if s + STRETCH * proposed >= limit and limit - s <= solver.longest else s + proposed
     step = after - s
     take_step(corrector, state, t, time_at(batch, member, after), direction * step)
@@ -115,11 +117,9 @@ def _attempt(solver: Tolerance, batch: Batch, member: int) -> bool:
     if control[ELAPSED] >= span:
         batch.ending[member] = FINISHED
     elif control[STEP] < 4 * EPSILON * s + TINY or not all_finite(corrector.slope, system.size):
-        for i in range(system.size):
-            corrector.slope[i] *= direction
-        batch.ending[member] = underflow_ending(state, corrector.slope, system.size, s, corrector.undefined)
+        batch.ending[member] = collapse_ending(system, batch, member, corrector.slope, 0, corrector.undefined)
     elif control[STEPS] >= next_review(control, solver.max_steps, REVIEW_WINDOW):
-        review(batch, member, solver.max_steps, REVIEW_WINDOW)
+        review(batch, member, solver.max_steps, REVIEW_WINDOW, batch.switches)
     elif accepted and solver.explicit_work:
         control[STIFFNESS] = control[STIFFNESS] + 1 if explicit_is_cheaper else 0.0
         if control[STIFFNESS] >= control[PATIENCE]:

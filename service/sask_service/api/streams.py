@@ -15,6 +15,7 @@ from sask_service.store import JobNotFound, StoreUnavailable
 logger = logging.getLogger(__name__)
 
 PIECE_BYTES = 256 << 10
+WRITE_BYTES = 1 << 20
 
 
 @asynccontextmanager
@@ -66,7 +67,7 @@ class Stream(Response):
                 try:
                     async with while_connected(receive):
                         async for piece in self._pieces:
-                            await send({"type": "http.response.body", "body": piece, "more_body": True})
+                            await _send_piece(send, memoryview(piece))
                 except ClientDisconnect:
                     return
                 except (JobNotFound, StoreUnavailable) as error:
@@ -74,6 +75,12 @@ class Stream(Response):
                     logger.warning("job %s: a reply was broken off. %s", self._job_id, error)
                     return
                 await send({"type": "http.response.body", "body": b""})
+
+
+async def _send_piece(send: Send, piece: memoryview) -> None:
+    """In parts, so that a client that stops reading holds this piece, but not a copy and the next one too."""
+    for start in range(0, len(piece), WRITE_BYTES):
+        await send({"type": "http.response.body", "body": piece[start : start + WRITE_BYTES], "more_body": True})
 
 
 class Pieces:

@@ -114,7 +114,7 @@ def get(
     members: Annotated[str | None, Option(metavar="SLICE", help="Only these members, such as 0:10.")] = None,
     times: Annotated[str | None, Option(metavar="SLICE", help="Only these output times, such as -1.")] = None,
     variables: Annotated[str | None, Option(metavar="NAMES", help="Only these variables, such as x,y.")] = None,
-    table: Annotated[bool, Option("--table", help="Make a .csv the table of members, not the solution.")] = False,
+    table: options.Table = False,
     plot: options.Plot = None,
     url: options.Url = DEFAULT_URL,
     json: options.Json = False,
@@ -134,7 +134,7 @@ def get(
         raise Mistake("Name a file to save, as in --out result.npz, or print the solution with --json.")
     saving.check_writable(out or [], plot)
     part = {"members": members, "times": times, "variables": variables}
-    queries = {path: saving.query_for(path, part, table, plot) for path in out or []}
+    queries = {path: saving.query_for(path, plot, table, **part) for path in out or []}
     with _job(url, id, wait) as job:
         if job.info["status"] != "succeeded":
             advice = "" if job.info["status"] in ENDED else " Add --wait to get all of it."

@@ -27,6 +27,7 @@ Out = Annotated[
         "May be repeated.",
     ),
 ]
+Table = Annotated[bool, Option("--table", help="Make a .csv the table of members, not the solution.")]
 Plot = Annotated[
     str | None, Option("--plot", metavar="KIND", help=f"Which plot to save: {', '.join(KINDS)}. By default, the best.")
 ]

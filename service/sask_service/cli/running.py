@@ -23,6 +23,7 @@ def run(
     specs: options.Specs,
     out: options.Out = None,
     plot: options.Plot = None,
+    table: options.Table = False,
     json: options.Json = False,
     url: Annotated[
         str | None, Option("--url", metavar="URL", help="Use this service, or SASK_URL's, instead of starting one.")
@@ -59,8 +60,9 @@ def run(
         if detach:
             _print_ids(jobs, json)
             return
+        downloads = [{path: saving.query_for(path, plot, table) for path in own} for own in paths]
         try:
-            code = _finish(jobs, files, paths, plot, json, kept=bool(url or data or database))
+            code = _finish(jobs, files, downloads, json, kept=bool(url or data or database))
         except KeyboardInterrupt:
             if url:
                 _tell_how_to_return(jobs)
@@ -119,8 +121,7 @@ def _check(files: Sequence[SpecFile], plot: str | None, client: "Client | None")
 def _finish(
     jobs: Sequence["Job"],
     files: Sequence[SpecFile],
-    paths: Sequence[Sequence[Path]],
-    plot: str | None,
+    downloads: Sequence[dict[Path, dict[str, Any]]],
     json: bool,
     kept: bool,
 ) -> ExitCode:
@@ -129,10 +130,10 @@ def _finish(
     from sask_service.cli.terminal import print_json, say
 
     codes, documents = [], []
-    for job, file, own_paths in zip(jobs, files, paths, strict=True):
+    for job, file, queries in zip(jobs, files, downloads, strict=True):
         follow(job, file.label)
         # Saving comes first: a reader that closes the pipe, as `head` does, must not cost the files.
-        codes += [saving.save(job, path, kind=plot if saving.is_image(path) else None) for path in own_paths]
+        codes += [saving.save(job, path, **query) for path, query in queries.items()]
         codes.append(outcome.exit_code(job))
         documents.append(outcome.gather(job, job.members() if json else outcome.spread_of_members(job)))
     for document, file in zip(documents, files, strict=True):

@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,10 @@ from sask_service.cli.failures import ExitCode, Mistake, explain
 from sask_service.cli.terminal import say
 
 
-def is_image(path: Path) -> bool:
-    return format_of(path) in IMAGE_TYPES
-
-
 def check_writable(paths: Sequence[Path], plot: str | None, specs: Sequence[str] = ()) -> None:
     """Refuse now what would otherwise fail after the work is done."""
     try:
-        images = [is_image(path) for path in paths]
+        images = [format_of(path) in IMAGE_TYPES for path in paths]
     except RequestError as error:
         raise Mistake(f"--out: {error}") from None
     if plot and not any(images):
@@ -50,17 +46,17 @@ def for_each_spec(paths: Sequence[Path], specs: Sequence[str]) -> list[list[Path
     return [[path.parent / f"{path.stem}-{tag}{path.suffix}" for path in paths] for tag in tags]
 
 
-def query_for(path: Path, part: Mapping[str, str | None], table: bool, plot: str | None) -> dict[str, Any]:
+def query_for(path: Path, plot: str | None, table: bool, **part: str | None) -> dict[str, Any]:
     """What to ask of the service for this file, given which `members`, `times` and `variables` are wanted."""
     extension = format_of(path)
     if extension in IMAGE_TYPES:
-        member, time = (_one_index(axis, part[axis]) for axis in ("members", "times"))
-        return {"kind": plot, "variables": part["variables"], "member": member, "time": time}
+        member, time = (_one_index(axis, part.get(axis)) for axis in ("members", "times"))
+        return {"kind": plot, "variables": part.get("variables"), "member": member, "time": time}
     if extension == "parquet" or (table and extension == "csv"):
         if chosen := [axis for axis, text in part.items() if text is not None]:
             raise Mistake(f"--{chosen[0]} picks part of the solution, but {path} is the whole table of members.")
         return {"table": "members"}
-    return dict(part)
+    return part
 
 
 def _one_index(axis: str, text: str | None) -> int | None:
