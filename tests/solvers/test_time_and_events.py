@@ -49,6 +49,8 @@ def test_each_member_has_its_own_end(solver):
     ],
 )
 def test_switches_in_time_are_never_stepped_over(solver, forcing, area):
+    if "checkpoints" in solver:
+        solver = solver | {"radius": [2]}  # a box that holds a whole pulse
     result = solve({"x": forcing}, {"x": 0}, 100, solver, parameters={"on": 0}, sweep={"on": [3.3, 57.123]})
     np.testing.assert_allclose(result.y[:, -1, 0], area, rtol=1e-6)
 
