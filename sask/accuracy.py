@@ -1,5 +1,9 @@
 """The paper's two error norms, and errors against a known solution."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 
 from sask.formula.evaluate import Array
@@ -28,11 +32,34 @@ def _length(magnitudes: Array) -> Array:
     return largest * np.sqrt(np.square(magnitudes / largest[:, None]).sum(axis=1))
 
 
-def is_far_off(solver: Solver, error: float, size: float) -> bool:
-    """Whether a measured error deserves a warning, in a solution whose largest value is `size`."""
+class Comparison(NamedTuple):
+    """One member's states beside those of its reference solve, both `[time, unknown]`."""
+
+    solver: Solver
+    initial: Array
+    values: Array
+    truth: Array
+
+
+def judge(comparisons: Sequence[Comparison]) -> list[tuple[Array, bool]]:
+    """Each member's norms by time, and whether they deserve a warning. NumPy is far quicker on all at once."""
+    if not comparisons:
+        return []
+    solvers, initials, values, truths = zip(*comparisons, strict=True)
+    truth, edges = np.concatenate(truths), np.cumsum([0, *map(len, truths)])
+    errors = norms(np.concatenate(values), truth)
+    worst = np.maximum.reduceat(errors[:, 1], edges[:-1]).tolist()
+    sizes = np.maximum(np.maximum.reduceat(np.abs(truth).max(axis=1), edges[:-1]), np.abs(initials).max(axis=1))
+    verdicts = map(_is_far_off, solvers, worst, sizes.tolist())
+    return [(errors[first:last], verdict) for (first, last), verdict in zip(pairwise(edges), verdicts, strict=True)]
+
+
+def _is_far_off(solver: Solver, error: float, size: float) -> bool:
+    """`size` is the solution's largest value."""
     if solver.method == "rk4" or solver.checkpoints is not None:
         return error > _GROSS * size
-    return error > min(_GROSS * size, _AMPLIFICATION * (np.max(solver.atol) + solver.rtol * size))
+    atol = max(solver.atol) if isinstance(solver.atol, tuple) else solver.atol
+    return error > min(_GROSS * size, _AMPLIFICATION * (atol + solver.rtol * size))
 
 
 def exact_errors(members: Members, rows: Indices, t: Array, values: Array) -> Array:

@@ -16,6 +16,7 @@ def advance(
     y = np.empty((stop - start, *plan.shape[1:]))  # takes memory only where it is written
     run = Run(plan, start, stop, y, resume)
     done = run.work(seconds, max_bytes * plan.time.count // plan.member_bytes)
+    run.measure_exact_errors()
     first = run.first_output
     count = run.next_output - first
     whole = count.min() == plan.time.count

@@ -1,13 +1,17 @@
 """Solving a whole spec in this process."""
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from sask.accuracy import exact_errors
 from sask.formula.evaluate import Array
+from sask.members import Members
 from sask.outcomes import Outcomes
+from sask.plan import Plan
 from sask.result import Result, warn_of_trouble
 from sask.run import Run
 from sask.spec import make_plan, read_file
@@ -33,6 +37,13 @@ def solve(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
             block[np.arange(plan.time.count) >= reached[:, None]] = np.nan
         outcomes.append(run.outcomes())
         histories |= run.histories
-    result = Result(plan, y, Outcomes.concatenate(outcomes) if len(outcomes) > 1 else outcomes[0], histories)
-    warn_of_trouble(result)
-    return result
+    warn_of_trouble(outcomes)
+    return Result(plan, y, partial(_gather, plan, outcomes), histories)
+
+
+def _gather(plan: Plan, parts: list[Outcomes]) -> Outcomes:
+    """It waits until the outcomes are wanted, as an exact solution can cost more than the solve."""
+    for start, part in zip(range(0, plan.members, _CHUNK), parts if plan.problem.exact else [], strict=False):
+        rows = np.arange(len(part))
+        part.exact_error = exact_errors(Members(plan, start + rows), rows, part.t, part.final)
+    return Outcomes.concatenate(parts)

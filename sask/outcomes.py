@@ -128,6 +128,8 @@ class Outcomes:
 
     @classmethod
     def concatenate(cls, parts: Sequence[Outcomes]) -> Outcomes:
+        if len(parts) == 1:
+            return parts[0]
         return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS})
 
     def __len__(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import prod
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -116,7 +117,7 @@ class Plan:
 
     @property
     def member_bytes(self) -> int:
-        return 8 * self.time.count * int(np.prod(self.sample_shape))
+        return 8 * self.time.count * prod(self.sample_shape)
 
     def times(self, indices: Indices) -> Array:
         """The output times: `[time]`, or `[member, time]` for these members where the end is swept."""

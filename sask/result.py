@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CAUSES_SHOWN = 3
+_IS_DOUBTFUL = np.isin(np.arange(256), DOUBTFUL)
 _UNTROUBLED = bytes(ending for ending in range(Ending.FINISHED, FIRST_FAILURE) if ending not in DOUBTFUL)
 
 
@@ -35,9 +36,9 @@ class Result:
     Get one from `sask.solve` or `Job.result`. The constructor is not public.
     """
 
-    def __init__(self, plan: Plan, y: Array, outcomes: Outcomes, reference_history: Mapping[int, Array]) -> None:
+    def __init__(self, plan: Plan, y: Array, outcomes: Callable[[], Outcomes], histories: Mapping[int, Array]) -> None:
         self._plan = plan
-        self._source = report.ArraySource(plan, y, outcomes, reference_history)
+        self._source = report.ArraySource(plan, y, outcomes, histories)
 
     @property
     def y(self) -> Array:
@@ -169,18 +170,18 @@ def _checked(document: dict[str, Any]) -> dict[str, Any]:
     return document
 
 
-def warn_of_trouble(result: Result, stacklevel: int = 3) -> None:
+def warn_of_trouble(parts: Sequence[Outcomes], stacklevel: int = 3) -> None:
     """Issue one SolveWarning if members failed, are unfinished or should not be trusted.
 
     The default `stacklevel` points at whoever called this function's caller.
     """
-    outcomes = result._source.outcomes
-    ending = outcomes.ending
-    if not ending.tobytes().translate(None, _UNTROUBLED):  # every solve passes here, and NumPy takes far longer
+    # Every solve passes here, and NumPy takes far longer.
+    if not any(part.ending.tobytes().translate(None, _UNTROUBLED) for part in parts):
         return
+    ending, t = np.concatenate([part.ending for part in parts]), np.concatenate([part.t for part in parts])
     groups = {
         "failed": ending >= FIRST_FAILURE,
-        "may be inaccurate": np.isin(ending, DOUBTFUL),
+        "may be inaccurate": _IS_DOUBTFUL[ending],
         "did not finish": ending == Ending.PENDING,
     }
     lines = []
@@ -189,6 +190,6 @@ def warn_of_trouble(result: Result, stacklevel: int = 3) -> None:
             members = np.flatnonzero(rows)
             lines.append(f"{len(members):,} of {len(ending):,} members {verdict}.")
             for index in members[np.unique(ending[members], return_index=True)[1][:_CAUSES_SHOWN]]:
-                if message := describe(ending[index], outcomes.t[index]):
+                if message := describe(ending[index], t[index]):
                     lines.append(f"Member {index}: {message}")
     warnings.warn(" ".join(lines), SolveWarning, stacklevel=stacklevel)

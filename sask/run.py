@@ -5,13 +5,13 @@ from time import perf_counter
 
 import numpy as np
 
-from sask.accuracy import exact_errors, is_far_off, norms
+from sask.accuracy import Comparison, exact_errors, judge
 from sask.formula.evaluate import Array
 from sask.members import Members
 from sask.model.compiled import compile_problem
 from sask.native.jit import working_clock
 from sask.outcomes import FIRST_FAILURE, Ending, Outcomes
-from sask.plan import Indices, Plan, Solver
+from sask.plan import Indices, Plan
 from sask.reference import Reference
 from sask.slices import Resume, positions
 from sask.solvers.batch import CONTROLS, ELAPSED, EVALUATIONS, NEXT_OUTPUT, OUTPUTS, STEPS, UPDATES, WORK
@@ -22,7 +22,7 @@ _MOST_WORK = 1e8  # between returns to Python, where the clock is read and Ctrl-
 _WORK_PER_SECOND = 1e9
 # A member's outputs travel in the resume state until its reference solve. Past this size only its end is checked.
 _LONGEST_HISTORY = 8 << 20
-_UNCHECKED = (Ending.FINISHED, Ending.STOPPED)
+_INACCURATE = {Ending.FINISHED: Ending.INACCURATE, Ending.STOPPED: Ending.STOPPED_INACCURATE}
 
 
 class Run:
@@ -40,6 +40,7 @@ class Run:
         self._held = held = {name: array.copy() for name, array in resume.items()} if resume else self._fresh()
         self._batch = make_batch(self._model, self._members, held["state"], held["control"], held["ending"], y)
         self.first_output = self.next_output
+        self._going = held["ending"] == Ending.PENDING
         if resume and len(kept := held.pop("kept")):
             y[self._kept_positions()] = kept
 
@@ -69,9 +70,8 @@ class Run:
     def work(self, seconds: float = np.inf, outputs: float = np.inf) -> bool:
         """Go on until about this much time has passed or this many outputs are made. True once all is done."""
         deadline, batch = perf_counter() + seconds, self._batch
-        batch.allowance[OUTPUTS] = max(outputs, 1)
-        going = batch.ending == Ending.PENDING
-        while not (done := not self._check_one() and not self._step(min(seconds * _WORK_PER_SECOND, _MOST_WORK))):
+        batch.allowance[OUTPUTS], work = max(outputs, 1), min(seconds * _WORK_PER_SECOND, _MOST_WORK)
+        while not (done := not self._check(deadline) and not self._step(work)):
             if perf_counter() >= deadline or batch.allowance[OUTPUTS] <= 0:
                 done = not len(self._held["unchecked"]) and bool(batch.ending.all())
                 break
@@ -81,9 +81,6 @@ class Run:
             times = np.broadcast_to(self.plan.times(self._members.indices), self.y.shape[:2])[rows, columns]
             states = self.y[rows, columns, : len(problem.states)]
             self.y[rows, columns] = self._members.with_observables(rows, times, states)
-        if problem.exact and len(ended := np.flatnonzero(going & (batch.ending != Ending.PENDING))):
-            errors = exact_errors(self._members, ended, self._last_times()[ended], self._last_states()[ended])
-            self._held["exact_error"][ended] = errors
         return done
 
     def _step(self, work: float) -> bool:
@@ -111,38 +108,45 @@ class Run:
     def _reference(self) -> Reference:
         return Reference(self._model, self._batch)
 
-    def _check_one(self) -> bool:
-        """Make the reference solve of one member that has ended. False if none waits for it."""
-        batch, unchecked = self._batch, self._held["unchecked"]
-        if not len(unchecked) or not batch.ending[unchecked[0]]:
-            return False
-        row, self._held["unchecked"] = int(unchecked[0]), unchecked[1:]
-        if batch.ending[row] < FIRST_FAILURE:
-            ((solver, _),) = (
-                self._groups if len(self._groups) == 1 else self.plan.sweep.solvers(self._members.indices[[row]])
-            )
-            self._check(row, solver)
-        return True
+    def _check(self, deadline: float) -> bool:
+        """Make the reference solves of members that have ended, as time allows. False if none waits for one."""
+        ending, unchecked = self._batch.ending, self._held["unchecked"]
+        comparisons: dict[int, Comparison] = {}
+        taken = held_bytes = 0
+        while taken < len(unchecked) and ending[row := int(unchecked[taken])]:
+            taken += 1
+            if ending[row] < FIRST_FAILURE and (comparison := self._compare(row)):
+                comparisons[row] = comparison
+                held_bytes += comparison.truth.nbytes
+            if perf_counter() >= deadline or held_bytes > _LONGEST_HISTORY:
+                break
+        self._held["unchecked"] = unchecked[taken:]
+        for row, (errors, far_off) in zip(comparisons, judge(list(comparisons.values())), strict=True):
+            self._held["reference_error"][row] = errors[-1]
+            if self._keeps_history:
+                history = self.histories[self.start + row] = np.full((self.plan.time.count, 2), np.nan)
+                history[: len(errors) - 1] = errors[:-1]
+            if far_off:
+                ending[row] = _INACCURATE.get(ending[row], ending[row])
+        return taken > 0
 
-    def _check(self, row: int, solver: Solver) -> None:
-        batch, model = self._batch, self._model
+    def _compare(self, row: int) -> Comparison | None:
+        batch, model, groups = self._batch, self._model, self._groups
+        ((solver, _),) = groups if len(groups) == 1 else self.plan.sweep.solvers(self._members.indices[[row]])
         reached = int(batch.control[row, NEXT_OUTPUT]) if self._keeps_history else 0
-        marks = batch.marks[:reached] * (abs(batch.span[row]) if batch.relative_marks else 1)
+        marks, values = np.empty(reached + 1), np.empty((reached + 1, model.size))
+        marks[:-1] = batch.marks[:reached] * (abs(batch.span[row]) if batch.relative_marks else 1)
+        values[:-1] = self.y[row, :reached, : model.states].reshape(reached, model.size)
+        marks[-1], values[-1] = batch.control[row, ELAPSED], batch.state[row]
         initial = self._members.initial[row].ravel()
-        marks = np.append(marks, batch.control[row, ELAPSED])
         truth = self._reference.solve(row, initial, model.by_unknown(solver.atol), marks)
-        if truth is None:
-            return
-        outputs = self.y[row, :reached, : model.states].reshape(reached, model.size)
-        errors = norms(np.concatenate([outputs, batch.state[row : row + 1]]), truth)
-        self._held["reference_error"][row] = errors[-1]
-        if self._keeps_history:
-            history = self.histories[self.start + row] = np.full((self.plan.time.count, 2), np.nan)
-            history[:reached] = errors[:-1]
-        size = max(np.abs(truth).max(), np.abs(initial).max())
-        if batch.ending[row] in _UNCHECKED and is_far_off(solver, errors[:, 1].max(), size):
-            stopped = batch.ending[row] == Ending.STOPPED
-            batch.ending[row] = Ending.STOPPED_INACCURATE if stopped else Ending.INACCURATE
+        return None if truth is None else Comparison(solver, initial, values, truth)
+
+    def measure_exact_errors(self) -> None:
+        """Of the members that have ended in this run."""
+        if self.plan.problem.exact and len(ended := np.flatnonzero(self._going & (self._batch.ending > 0))):
+            errors = exact_errors(self._members, ended, self._last_times()[ended], self._last_states()[ended])
+            self._held["exact_error"][ended] = errors
 
     def _last_times(self) -> Array:
         batch = self._batch

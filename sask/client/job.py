@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -97,6 +98,7 @@ class Job:
         """Wait for the job to end, and return what `sask.solve` would. A cancelled job gives what it computed."""
         from sask.client import archive
         from sask.limits import Limits
+        from sask.outcomes import Outcomes
         from sask.result import Result, warn_of_trouble
         from sask.spec import make_plan
 
@@ -104,12 +106,11 @@ class Job:
         if self.info["status"] not in ENDED or self.info["status"] == "cancelled" or "spec" not in self.info:
             self.wait(timeout)
         plan = make_plan(self.info["spec"], Limits.unlimited())
-        parts = self._transport.fetch(
+        y, outcomes, histories = self._transport.fetch(
             "GET", f"{self._path}/archive", lambda response: archive.decode(plan, response.iter_bytes())
         )
-        result = Result(plan, *parts)
-        warn_of_trouble(result)
-        return result
+        warn_of_trouble([outcomes])
+        return Result(plan, y, partial(Outcomes.concatenate, [outcomes]), histories)
 
     def cancel(self) -> Self:
         """Stop the job, keeping what was computed."""

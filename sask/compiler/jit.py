@@ -6,10 +6,12 @@ from functools import cache, partial
 import llvmlite.binding as llvm
 
 from sask.compiler.kernel import kernel_name, module_text
+from sask.compiler.lowering import lower
 from sask.compiler.maths import FUNCTIONS
 from sask.compiler.routines import ROUTINE, routine_text
 from sask.compiler.schedule import Assignments
 from sask.compiler.target import Target, find_target
+from sask.formula.tree import Node, walk
 
 _shared_machine = cache(Target.machine)
 
@@ -48,11 +50,19 @@ def _routine_address(target: Target, function: str) -> int:
     return _routines[key].addresses[0]
 
 
-def compile_kernels(kernels: Sequence[Assignments], cpu: str | None = None) -> Library:
-    """One address for each kernel. `cpu` is "host", the default, or "generic"."""
+def compile_kernels(kernels: Sequence[Assignments], cpu: str | None = None, hot: bool = False) -> Library:
+    """One address for each kernel. `cpu` is "host", the default, or "generic".
+
+    A `hot` kernel takes longer to compile and runs faster. It needs a multiple of 2 LANES columns, none shared.
+    """
     target = find_target(cpu)
-    text = module_text(kernels, target, partial(_routine_address, target))
+    text = module_text(kernels, target, partial(_routine_address, target), hot)
     return Library(text, [kernel_name(index) for index in range(len(kernels))], target)
+
+
+def calls_routines(trees: Sequence[Node]) -> bool:
+    """Whether a kernel of these trees must leave its registers to call an elementary function."""
+    return any(each.op in FUNCTIONS for each in walk(lower(trees)))
 
 
 def warm_up() -> None:

@@ -8,11 +8,13 @@ from typing import NamedTuple
 from sask.compiler.arithmetic import Value, apply, as_number
 from sask.compiler.ir import Code
 from sask.compiler.lowering import lower
-from sask.compiler.schedule import Assignments, Place, Schedule, Segment, make_schedule
+from sask.compiler.schedule import SEGMENT_SIZE, Assignments, Place, Schedule, Segment, make_schedule
 from sask.compiler.target import LANES, Target
 from sask.compiler.values import Real
 from sask.formula.tree import Node, walk
 
+_HOT_SEGMENT_SIZE = 4096
+_PAIRED_OPERATIONS = 450  # beyond this there is enough to overlap, and registers run short
 _COLUMNS_AT_ONCE = (128, 64, 32, 16)
 _CACHED_BYTES = 16 << 10  # scratch that leaves room for the rows in the first cache
 _STACK_BYTES = 64 << 10  # more comes from the heap: a thread's stack can be small
@@ -50,18 +52,26 @@ def kernel_name(index: int) -> str:
     return f"kernel{index}"
 
 
-def module_text(kernels: Sequence[Assignments], target: Target, routine_address: Callable[[str], int]) -> str:
+def module_text(
+    kernels: Sequence[Assignments], target: Target, routine_address: Callable[[str], int], hot: bool = False
+) -> str:
     texts: list[str] = []
     for index, outputs in enumerate(kernels):
         trees = lower([tree for _, tree in outputs])
-        schedule = make_schedule([(row, tree) for (row, _), tree in zip(outputs, trees, strict=True)])
-        texts += _KernelWriter(kernel_name(index), schedule, target, routine_address).functions()
+        assignments = [(row, tree) for (row, _), tree in zip(outputs, trees, strict=True)]
+        schedule = make_schedule(assignments, _HOT_SEGMENT_SIZE if hot else SEGMENT_SIZE)
+        # A second register's work fills the waits in a long chain of dependent operations.
+        width = target.register_lanes * (2 if hot and len(walk(trees)) <= _PAIRED_OPERATIONS else 1)
+        texts += _KernelWriter(kernel_name(index), schedule, target, width, routine_address).functions()
     return "".join(texts)
 
 
 class _KernelWriter:
-    def __init__(self, name: str, schedule: Schedule, target: Target, routine_address: Callable[[str], int]) -> None:
-        self._name, self._schedule, self._target, self._routine_address = name, schedule, target, routine_address
+    def __init__(
+        self, name: str, schedule: Schedule, target: Target, width: int, routine_address: Callable[[str], int]
+    ) -> None:
+        self._name, self._schedule, self._target, self._width = name, schedule, target, width
+        self._routine_address = routine_address
         self._segment_texts: list[str] = []
 
     def functions(self) -> list[str]:
@@ -117,7 +127,7 @@ class _KernelWriter:
         }
         for index, stage in enumerate(segment.stages):
             if stage.stores:
-                with code.sweep("0", frame.columns, self._target.register_lanes) as lane:
+                with code.sweep("0", frame.columns, self._width) as lane:
                     _write_loop(code, _locator(code, matrices, lane), segment, index)
             for call in stage.calls:
                 locate = _locator(code, matrices, "0")

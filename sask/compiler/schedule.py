@@ -59,8 +59,8 @@ class Schedule:
         return self.kept_rows + max((segment.local_rows for segment in self.segments), default=0)
 
 
-def make_schedule(outputs: Assignments) -> Schedule:
-    pieces = _cut(outputs)
+def make_schedule(outputs: Assignments, segment_size: int = SEGMENT_SIZE) -> Schedule:
+    pieces = _cut(outputs, segment_size)
     last_use = {
         used: index
         for index, (operations, assignments) in enumerate(pieces)
@@ -89,7 +89,7 @@ def _inputs(operations: Sequence[Node], assignments: Assignments) -> list[Node]:
     return [*(arg for operation in operations for arg in operation.args), *(tree for _, tree in assignments)]
 
 
-def _cut(outputs: Assignments) -> list[tuple[list[Node], list[tuple[int, Node]]]]:
+def _cut(outputs: Assignments, size: int) -> list[tuple[list[Node], list[tuple[int, Node]]]]:
     """The operations of each segment, and the outputs that it completes."""
     rows = defaultdict(list)
     for row, tree in outputs:
@@ -99,7 +99,7 @@ def _cut(outputs: Assignments) -> list[tuple[list[Node], list[tuple[int, Node]]]
         if current.args:
             work.append(current)
         work += [(row, current) for row in rows.get(current, ())]
-    pieces = [work[first : first + SEGMENT_SIZE] for first in range(0, len(work), SEGMENT_SIZE)]
+    pieces = [work[first : first + size] for first in range(0, len(work), size)]
     return [
         ([item for item in piece if isinstance(item, Node)], [item for item in piece if isinstance(item, tuple)])
         for piece in pieces

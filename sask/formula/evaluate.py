@@ -1,8 +1,7 @@
 """Plain NumPy evaluation of formula trees, for everything outside the solvers' inner loops."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,12 +78,10 @@ def evaluate(
 
     `dx` acts along the last axis, a periodic grid of `period` = (points, length). Undefined values are NaN.
     """
-    order = walk(roots, lambda current: current in leaves or current.op == "integral")
-    uses = Counter(arg for current in order for arg in current.args)
-    uses.update(roots)
+    order = _order(tuple(roots), frozenset(leaves))
     values: dict[Node, Any] = {}
     with np.errstate(all="ignore"):
-        for current in order:
+        for current, spent in order.items():
             if current in leaves:
                 values[current] = np.asarray(leaves[current], dtype=np.float64)
             elif current.op == "number":
@@ -100,11 +97,21 @@ def evaluate(
                     values[current] = _differentiate(args[0], current.value, *period)
                 else:
                     values[current] = _OPERATIONS[current.op](*args)
-                for arg in current.args:
-                    uses[arg] -= 1
-                    if not uses[arg]:
-                        del values[arg]
+            for arg in spent:
+                del values[arg]
     return [values[root] for root in roots]
+
+
+@lru_cache(maxsize=32)
+def _order(roots: tuple[Node, ...], given: frozenset[Node]) -> dict[Node, list[Node]]:
+    """The nodes to compute, each with those whose values can be dropped after it."""
+    order: dict[Node, list[Node]] = {
+        current: [] for current in walk(roots, lambda current: current in given or current.op == "integral")
+    }
+    last_user = {arg: current for current in order for arg in current.args if arg in order}
+    for arg in last_user.keys() - roots:
+        order[last_user[arg]].append(arg)
+    return order
 
 
 def _differentiate(field: Array, order: int, points: int, length: float) -> Array:

@@ -60,8 +60,8 @@ class Model:
         self.size = self.states * self.points
         gated, self.breaks = gate_switches(equations)
         trees, self.arguments = to_kernel_leaves([*gated, *([stop_margin(stop)] if stop else [])], self.states)
-        self._equations = trees[: self.states]
-        self._dependences = dependences(self._equations, self.states + 1)
+        self.equations = trees[: self.states]
+        self._dependences = dependences(self.equations, self.states + 1)
         self.dependence = union(self._dependences)
         self.timed = bool(self.dependence.used >> self.states)  # t is then one more axis of SASK's box
         nodes = walk(trees)
@@ -110,7 +110,7 @@ class Model:
             return None
         rows, circulants = Rows(self.rows.count), self.circulants.copy()
         try:
-            layout = field_response(circulants.lower(self._equations), circulants, rows)
+            layout = field_response(circulants.lower(self.equations), circulants, rows)
         except UnstructuredError:
             return None
         coefficients, action = _link([layout.coefficients, layout.action])

@@ -4,6 +4,7 @@ A solver's workspace holds dozens of arrays. Numba passes tuples of arrays by va
 fields of a `structref`, which is slow both to compile and to run.
 """
 
+import math
 import struct
 from typing import Annotated, Any, ClassVar, Self, dataclass_transform, get_args
 
@@ -34,13 +35,24 @@ def scratch(*shape: int) -> NDArray[np.float64]:
     return memory[first : first + size].reshape(shape)
 
 
+def carve(width: int, **shapes: tuple[int, ...]) -> tuple[NDArray[np.float64], dict[str, Any]]:
+    """One matrix of this width, and arrays that lie in it, each from the start of a row."""
+    sizes = [math.prod(shape) for shape in shapes.values()]
+    firsts = np.cumsum([0, *(-(-size // width) for size in sizes)])
+    memory = scratch(firsts[-1], width)
+    return memory, {
+        name: memory[first:].ravel()[:size].reshape(shape)
+        for (name, shape), first, size in zip(shapes.items(), firsts, sizes, strict=False)
+    }
+
+
 def address(array: NDArray[Any]) -> int:
     return array.ctypes.data
 
 
 class StructType(types.Type):
-    def __init__(self, name: str, fields: dict[str, types.Type]) -> None:
-        self.fields = fields
+    def __init__(self, name: str, fields: dict[str, types.Type], variable: set[str]) -> None:
+        self.fields, self.variable = fields, variable
         self.offsets = {}
         words = 0
         for field, kind in fields.items():
@@ -54,6 +66,7 @@ class Struct:
     """Fields are scalars, the array types above, or other structures.
 
     The structure is copied when it is made. Both sides share its arrays, but not later changes to a field.
+    Compiled code may change only the fields that have a default.
     """
 
     _numba_type_: ClassVar[StructType]
@@ -61,7 +74,7 @@ class Struct:
 
     def __init_subclass__(cls) -> None:
         fields = {name: numba_type(annotation) for name, annotation in cls.__annotations__.items()}
-        cls._numba_type_ = StructType(cls.__name__, fields)
+        cls._numba_type_ = StructType(cls.__name__, fields, {name for name in fields if hasattr(cls, name)})
         codes = ("d" if kind == types.float64 else "q" * (1 + getattr(kind, "ndim", 0)) for kind in fields.values())
         cls._format = struct.Struct("".join(codes))
 
@@ -121,10 +134,18 @@ def _word(builder: ir.IRBuilder, base: ir.Value, offset: int, holding: ir.Type) 
 @imputils.lower_getattr_generic(StructType)
 def _get(context: Any, builder: ir.IRBuilder, kind: StructType, base: ir.Value, name: str) -> ir.Value:
     field, offset = kind.fields[name], kind.offsets[name]
+
+    def load(word: int, holding: ir.Type) -> ir.Value:
+        value = builder.load(_word(builder, base, offset + word, holding))
+        if name not in kind.variable:
+            # Otherwise any store to an array might have changed it, and inner loops would read it again.
+            value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
     if not isinstance(field, types.Array):
-        return builder.load(_word(builder, base, offset, context.get_value_type(field)))
-    data = builder.load(_word(builder, base, offset, context.get_value_type(field.dtype).as_pointer()))
-    shape = [builder.load(_word(builder, base, offset + 1 + axis, _WORD)) for axis in range(field.ndim)]
+        return load(0, context.get_value_type(field))
+    data = load(0, context.get_value_type(field.dtype).as_pointer())
+    shape = [load(1 + axis, _WORD) for axis in range(field.ndim)]
     strides = [builder.mul(length, _WORD(8)) for length in shape[1:]] + [_WORD(8)]
     array = context.make_array(field)(context, builder)
     populate_array(array, data=data, shape=shape, strides=strides, itemsize=_WORD(8), meminfo=None)
@@ -134,5 +155,7 @@ def _get(context: Any, builder: ir.IRBuilder, kind: StructType, base: ir.Value, 
 @imputils.lower_setattr_generic(StructType)
 def _set(context: Any, builder: ir.IRBuilder, signature: Any, args: Any, name: str) -> None:
     kind, given = signature.args
+    if name not in kind.variable:
+        raise TypeError(f"{kind}.{name} has no default, so it cannot change")
     value = context.cast(builder, args[1], given, kind.fields[name])
     builder.store(value, _word(builder, args[0], kind.offsets[name], value.type))

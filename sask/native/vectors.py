@@ -108,6 +108,27 @@ larger = _function("larger", 2, lambda builder, a, b: builder.select(builder.fcm
 smaller = _function("smaller", 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
+def _slide(by: int) -> Callable[..., ir.Value]:
+    picks = ir.VectorType(_INDEX, LANES)(list(range(by, by + LANES)))
+    return lambda builder, left, right: builder.shuffle_vector(left, right, picks)
+
+
+# Given two consecutive packs: the entry after each of the left one's, and the entry before each of the right one's.
+# Loading them from memory would stall on packs that were just stored.
+following, preceding = _function("following", 2, _slide(1)), _function("preceding", 2, _slide(LANES - 1))
+
+
+def _rough_power(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    """x^(-1/16) within 4%, for x ≥ 0, and near 0 for NaN: the bits of a float are almost its logarithm."""
+    words = ir.VectorType(ir.IntType(64), x.type.count)
+    sixteenth = builder.lshr(builder.bitcast(x, words), words([4] * words.count))
+    one = round((1023 - 0.045) * 2**52 * 17 / 16)
+    return builder.bitcast(builder.sub(words([one] * words.count), sixteenth), x.type)
+
+
+rough_power = _function("rough_power", 1, _rough_power)
+
+
 def _element(context: Any, builder: ir.IRBuilder, signature: Any, args: Any, pack: Pack) -> ir.Value:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     return builder.bitcast(builder.gep(data, [args[1]]), pack.llvm.as_pointer())

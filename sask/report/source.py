@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -38,8 +39,12 @@ class Source(Protocol):
 class ArraySource:
     plan: Plan
     y: Array
-    outcomes: Outcomes
+    gather_outcomes: Callable[[], Outcomes]
     histories: Mapping[int, Array]
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        return self.gather_outcomes()
 
     def y_blocks(self, start: int, stop: int) -> Iterable[Array]:
         return [self.y[start:stop]]

@@ -181,12 +181,12 @@ def hand_over(control: Vector, stiff: float) -> None:
 
 
 @kernel
-def first_step(x: Vector, slope: Vector, size: int, rtol: float, span: float) -> float:
-    """A fraction of the time in which the state would move by its own size. Error control corrects it."""
+def first_step(x: Vector, slope: Vector, size: int, share: float, span: float) -> float:
+    """A share of the time in which the state would move by its own size. Error control corrects it."""
     extent = speed = 0.0
     for i in range(size):
         extent, speed = max(extent, abs(x[i])), max(speed, abs(slope[i]))
-    step = 0.5 * math.sqrt(math.sqrt(math.sqrt(rtol))) * extent / speed
+    step = share * extent / speed
     return min(step, span / 16) if 0 < step < np.inf else span * 1e-6
 
 

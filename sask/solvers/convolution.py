@@ -1,11 +1,13 @@
 """Circular convolution of a real field: by its sum on small grids, by FFT on large ones."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sask.formula.evaluate import Array
 from sask.native.jit import kernel
 from sask.native.structs import Integers, Matrix, Struct, Vector, scratch
-from sask.native.vectors import LANES, WIDE, fma, load, load_wide, spread, spread_wide, store
+from sask.native.vectors import LANES, WIDE, fma, load, peek, round_up, spread, store
 
 COMPLEX = 2 * LANES  # a pack of real parts, then one of imaginary parts
 
@@ -15,7 +17,8 @@ class Convolver(Struct):
 
     points: int
     by_fft: bool
-    taps: Matrix  # for each circulant, its first column twice over
+    folds: int  # times that a sum is halved
+    taps: Matrix  # for each circulant, the diagonals of each fold's A - B, then of the last A + B
     lanes: int
     length: int
     radices: Integers
@@ -30,14 +33,19 @@ def make_convolver(points: int, taps: list[Array], symbols: list[np.ndarray]) ->
     lanes = max(divisor for divisor in range(1, LANES + 1) if points % divisor == 0)
     length = points // lanes
     radices = _prime_factors(length)
-    by_fft = length * (8 * lanes + 20 + sum(8 * radix - 10 for radix in radices)) < points * points / LANES
+    halves = [points >> fold for fold in range(1, points.bit_length()) if points % (1 << fold) == 0]
+    halves = [size for size in halves if size > WIDE // 2]
+    products = sum(size * round_up(size, WIDE) for size in [*halves, points >> len(halves)])
+    by_fft = length * (8 * lanes + 20 + sum(8 * radix - 10 for radix in radices)) < products / LANES
+    diagonals = [row for column in taps if not by_fft for row in _folded(column, halves)]
     k, lane = np.arange(length if by_fft else 0)[:, None], np.arange(lanes)
     roots = np.exp(-2j * np.pi * k / length)
     whole = [np.append(half, half[1 : (points + 1) // 2][::-1].conj()) for half in symbols]
     return Convolver(
         points=points,
         by_fft=by_fft,
-        taps=np.array([np.resize(column, 2 * points + WIDE) for column in taps]).reshape(-1, 2 * points + WIDE),
+        folds=len(halves),
+        taps=np.array([np.resize(row, 2 * points + WIDE) for row in diagonals]).reshape(-1, 2 * points + WIDE),
         lanes=lanes,
         length=length,
         radices=np.array(radices, np.int64),
@@ -45,8 +53,16 @@ def make_convolver(points: int, taps: list[Array], symbols: list[np.ndarray]) ->
         twiddles=_packed(np.exp(-2j * np.pi * k * lane / points)),
         lane_roots=_packed(np.exp(-2j * np.pi * (np.outer(lane, lane) % lanes) / lanes)),
         symbols=np.array([_packed(symbol[k + length * lane] / points) for symbol in whole], ndmin=2),
-        buffers=scratch(2, len(k) * COMPLEX),
+        buffers=scratch(2, len(k) * COMPLEX) if by_fft else scratch(4 + len(halves), round_up(points + LANES, WIDE)),
     )
+
+
+def _folded(column: Array, halves: list[int]) -> Iterator[Array]:
+    """The diagonals of each part of a circulant, with the halving that the unfolding leaves out."""
+    for size in halves:
+        difference, column = (column[:size] - column[size:]) / 2, (column[:size] + column[size:]) / 2
+        yield np.append(-difference, difference)
+    yield column
 
 
 def _prime_factors(count: int) -> list[int]:
@@ -71,22 +87,61 @@ def convolve(convolver: Convolver, circulant: int, source: Vector, target: Vecto
     """target_i = Σ_j taps_(i-j) source_j. Both have LANES spare entries at the end."""
     if convolver.by_fft:
         _by_fft(convolver, circulant, source, target)
-        return
-    points, taps = convolver.points, convolver.taps[circulant]
-    whole = points // WIDE * WIDE
-    for i in range(0, whole, WIDE):
-        sums = spread_wide(0.0)
-        for j in range(points):
-            sums = fma(load_wide(taps, points + i - j), source[j], sums)
-        store(target, i, sums)
-    for i in range(whole, points, LANES):
-        even = odd = spread(0.0)
-        for j in range(0, points - 1, 2):
-            even = fma(load(taps, points + i - j), source[j], even)
-            odd = fma(load(taps, points + i - j - 1), source[j + 1], odd)
-        if points % 2:
-            even = fma(load(taps, i + 1), source[points - 1], even)
-        store(target, i, even + odd)
+    else:
+        _by_halves(convolver, circulant, source, target)
+
+
+@kernel
+def _by_halves(convolver: Convolver, circulant: int, source: Vector, target: Vector) -> None:
+    """A circulant [[A, B], [B, A]] acts as A - B on the difference of a field's halves, and as A + B on their sum.
+
+    The second is a circulant again. Halving it in turn leaves about a third of the products.
+    """
+    taps, parts, pitch = convolver.taps, convolver.buffers, convolver.buffers.shape[1]
+    folds, size, sums, differences = convolver.folds, convolver.points, parts[0], parts[1]
+    for fold in range(folds):
+        size //= 2
+        for i in range(0, size, LANES):
+            low, high = load(source, i), load(source, size + i)
+            store(differences, i, low - high)
+            store(parts, (2 + fold % 2) * pitch + i, low + high)
+        _toeplitz(taps[circulant * (folds + 1) + fold], size, differences, parts[4 + fold])
+        source = parts[2 + fold % 2]
+    _toeplitz(taps[circulant * (folds + 1) + folds], size, source, sums)
+    for fold in range(folds - 1, -1, -1):
+        whole = target if fold == 0 else parts[2 + fold % 2]
+        # The upper half comes second, to cover what the lower one's last pack spills.
+        for i in range(0, size, LANES):
+            store(whole, i, load(sums, i) + load(parts, (4 + fold) * pitch + i))
+        for i in range(0, size, LANES):
+            store(whole, size + i, load(sums, i) - load(parts, (4 + fold) * pitch + i))
+        sums, size = whole, 2 * size
+    for i in range(0, 0 if folds else size, LANES):
+        store(target, i, load(sums, i))
+
+
+@kernel
+def _toeplitz(diagonals: Vector, size: int, x: Vector, out: Vector) -> None:
+    """out_i = Σ_j diagonals_(size+i-j) x_j. Columns that lie LANES apart share most of their loads."""
+    paired = size // (2 * LANES) * (2 * LANES)
+    for i in range(0, size, WIDE):
+        sum0 = sum1 = sum2 = sum3 = spread(0.0)
+        for first in range(0, paired, 2 * LANES):
+            for j in range(LANES):
+                at, near, far = size + i - first - j, peek(x, first + j), peek(x, first + j + LANES)
+                d0, d1, d2 = load(diagonals, at), load(diagonals, at + LANES), load(diagonals, at + 2 * LANES)
+                sum0 = fma(load(diagonals, at - LANES), far, fma(d0, near, sum0))
+                sum1, sum2 = fma(d0, far, fma(d1, near, sum1)), fma(d1, far, fma(d2, near, sum2))
+                sum3 = fma(d2, far, fma(load(diagonals, at + 3 * LANES), near, sum3))
+        for j in range(paired, size):
+            at, near = size + i - j, peek(x, j)
+            sum0, sum1 = fma(load(diagonals, at), near, sum0), fma(load(diagonals, at + LANES), near, sum1)
+            sum2 = fma(load(diagonals, at + 2 * LANES), near, sum2)
+            sum3 = fma(load(diagonals, at + 3 * LANES), near, sum3)
+        store(out, i, sum0)
+        store(out, i + LANES, sum1)
+        store(out, i + 2 * LANES, sum2)
+        store(out, i + 3 * LANES, sum3)
 
 
 @kernel

@@ -13,9 +13,10 @@ from sask.native.structs import scratch
 from sask.native.vectors import LANES, round_up
 from sask.outcomes import METHODS, Ending
 from sask.plan import Indices, Solver
-from sask.solvers.batch import STIFF, SWITCHED, Batch
+from sask.solvers.batch import STIFF, SWITCHED, WORK, Batch
 from sask.solvers.crossing import make_search
 from sask.solvers.explicit import dop853, driver
+from sask.solvers.explicit.fused import fuser_for
 from sask.solvers.koopman import layout, paper, tolerance
 from sask.solvers.koopman.correction import CHECKS, make_corrector
 from sask.solvers.koopman.eigen import EigenPropagator
@@ -75,9 +76,12 @@ def _is_level_one(solver: Solver) -> bool:
 class _Explicit(Stepper):
     def __init__(self, model: Model, solver: Solver, width: int, hands_over: bool) -> None:
         self._lanes = driver.make_lanes(model, solver, width, hands_over)
+        self._fuser = fuser_for(model, self._lanes.adaptive)
 
     def advance(self, batch: Batch, queue: Indices, memory: Array) -> None:
-        driver.advance(self._lanes, batch, queue)
+        allowed = batch.allowance[WORK]
+        driver.advance(self._lanes, batch, queue, self._fuser.address(self._lanes))
+        self._fuser.charge(allowed - batch.allowance[WORK])
 
 
 class _ByTolerance(Stepper):

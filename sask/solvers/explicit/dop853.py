@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sask.native.jit import kernel
-from sask.native.vectors import LANES, flat, fma, larger, load, smaller, spread, sqrt, store, where
+from sask.native.vectors import LANES, flat, fma, larger, load, rough_power, smaller, spread, store, where
 from sask.solvers.batch import ELAPSED, EPSILON, EVALUATIONS, GROWTH, PATIENCE, STEP, STIFFNESS, STRETCH, TINY
 from sask.solvers.explicit.lanes import (
     DENSE_TERMS,
@@ -15,6 +15,7 @@ from sask.solvers.explicit.lanes import (
     combine,
     for_members,
     make_tableau,
+    run_fused,
     run_stage,
     set_signed_step,
 )
@@ -22,10 +23,13 @@ from sask.solvers.explicit.lanes import (
 LAST_STAGE = 12  # the slope at the new state
 STAGES = 16  # with three more for the interpolant
 # Further rows of the tableau.
-_ERROR_5, _ERROR_3, _DENSE = STAGES, STAGES + 1, STAGES + 2
+ERRORS = (STAGES, STAGES + 1)  # the estimates of order 5 and 3
+_DENSE = STAGES + 2
+FIRST_DENSE_STAGE = 5  # the interpolant has no use for stages 1 to 4
 _HERMITE_TERMS = 3
 
-SAFETY, MOST_SHRINK, MOST_GROWTH = 0.9, 0.2, 10.0
+# The usual safety factor of 0.9 wastes up to a quarter of the attempts, and costs a tenth more at equal error.
+SAFETY, MOST_SHRINK, MOST_GROWTH = 0.67, 0.2, 10.0
 # A stiff member goes to SASK only if more explicit steps than this lie ahead: fewer are cheaper than SASK.
 STEPS_WORTH_SAVING = 5000.0
 
@@ -42,6 +46,11 @@ def tableau() -> Tableau:
     return make_tableau([*published.C, 1, *published.C_EXTRA], rows)
 
 
+def stiff_above(rtol: float) -> float:
+    """Accuracy alone keeps hλ near a few times the eighth root of rtol; stability allows about 6."""
+    return min(max(10 * rtol ** (1 / 8), 1.0), 4.0)
+
+
 @kernel
 def attempt(lanes: Lanes) -> None:
     control = lanes.control
@@ -51,11 +60,14 @@ def attempt(lanes: Lanes) -> None:
         store(lanes.before, first, s)
         store(lanes.after, first, where(fma(step, STRETCH, s) >= limit, limit, s + step))
     set_signed_step(lanes)
-    for stage in range(1, LAST_STAGE + 1):
-        run_stage(lanes, stage, flat(lanes.x), lanes.trial if stage == LAST_STAGE else lanes.stage)
-    # The interpolant's rows are free until the step is accepted.
-    combine(lanes, _ERROR_5, lanes.zeros, lanes.dense[0])
-    combine(lanes, _ERROR_3, lanes.zeros, lanes.dense[1])
+    if lanes.fused:
+        run_fused(lanes)
+    else:
+        for stage in range(1, LAST_STAGE + 1):
+            run_stage(lanes, stage, flat(lanes.x), lanes.trial if stage == LAST_STAGE else lanes.stage)
+        # The interpolant's rows are free until the step is accepted.
+        for index in range(len(ERRORS)):
+            combine(lanes, ERRORS[index], lanes.zeros, lanes.dense[index])
     for first in range(0, lanes.width, LANES):
         _judge(lanes, first)
 
@@ -80,14 +92,12 @@ def _judge(lanes: Lanes, first: int) -> None:
 
     s, after, proposed = load(lanes.before, first), load(lanes.after, first), load(control[STEP], first)
     step = after - s
-    factor = larger(SAFETY / sqrt(sqrt(sqrt(sqrt(squared_error)))), MOST_SHRINK)
+    factor = larger(SAFETY * rough_power(squared_error), MOST_SHRINK)
     following = step * smaller(factor, load(control[GROWTH], first))
     # A step cut short by a break says nothing against the size that was proposed.
     following = where((after >= load(lanes.limit, first)) & (factor >= 1.0), larger(following, proposed), following)
     trouble = following < fma(s, 4 * EPSILON, TINY)
-    # Accuracy alone keeps hλ near a few times the eighth root of rtol; stability allows about 6.
-    threshold = min(max(10 * np.sqrt(np.sqrt(np.sqrt(lanes.rtol))), 1.0), 4.0)
-    stiff = step * step * for_members(lanes, slope_gap) > threshold * threshold * for_members(lanes, state_gap)
+    stiff = step * step * for_members(lanes, slope_gap) > lanes.stiff_above**2 * for_members(lanes, state_gap)
     stiff = stiff & (load(lanes.span, first) - after > STEPS_WORTH_SAVING * step)
     evidence = load(control[STIFFNESS], first)
     evidence = where(accepted, where(stiff, evidence + 1.0, larger(evidence - 0.5, 0.0)), evidence)

@@ -7,7 +7,7 @@ import numpy as np
 from sask.model.compiled import Model
 from sask.native.calls import call_kernel
 from sask.native.jit import entry, kernel
-from sask.native.structs import Integers, scratch
+from sask.native.structs import Integers, carve, scratch
 from sask.native.vectors import LANES, WIDE, any_lane, flat, larger, load, round_up, smaller, store, where
 from sask.outcomes import Ending
 from sask.plan import Solver
@@ -63,6 +63,8 @@ _MOST_LANES = 64
 _CACHED_UNKNOWNS = 192  # with some twenty arrays of this many numbers, a step stays in the first-level cache
 _LANE_CONTROLS = UPDATES  # the columns before this one live in the lanes while a member does
 
+_BY_LANE = "start direction span longest limit mark review before after accepted undefined near_stop trouble".split()  # noqa: SIM905
+
 
 def lane_width(model: Model, members: int) -> int:
     if model.domain:
@@ -85,14 +87,28 @@ def make_lanes(model: Model, solver: Solver, width: int, hands_over: bool) -> La
     atol = scratch(padded) + 1.0
     per_state = np.maximum(np.broadcast_to(solver.atol, model.states), TINY)
     atol[: model.size if model.domain else rows * width] = np.repeat(per_state, model.points if model.domain else width)
-    per_lane = "direction span longest limit mark review before after accepted undefined near_stop trouble".split()  # noqa: SIM905
+    unknowns = (rows + WIDE // LANES, width)
+    memory, arrays = carve(
+        width,
+        x=unknowns,
+        trial=unknowns,
+        stage=unknowns,
+        slopes=(dop853.STAGES if adaptive else rk4.STAGES, padded),
+        dense=(DENSE_TERMS + 1, padded),
+        signed_step=(padded,),
+        control=(CONTROLS, width),
+        **dict.fromkeys(_BY_LANE, (width,)),
+    )
     return Lanes(
         system=make_system(model, width),
         tableau=dop853.tableau() if adaptive else rk4.TABLEAU,
         search=crossing.make_search(),
         adaptive=adaptive,
+        uses_time=model.uses_time,
         hands_over=hands_over,
         rtol=solver.rtol,
+        first_share=solver.rtol ** (1 / 8),
+        stiff_above=dop853.stiff_above(solver.rtol),
         fixed_steps=solver.steps or 0,
         fixed_step=solver.dt or 0,
         max_steps=solver.max_steps or (0 if adaptive else np.inf),
@@ -101,29 +117,24 @@ def make_lanes(model: Model, solver: Solver, width: int, hands_over: bool) -> La
         slots=1 if model.domain else width,
         rows=rows,
         padded=padded,
-        x=scratch(rows + WIDE // LANES, width),
-        trial=scratch(rows + WIDE // LANES, width),
-        stage=scratch(rows + WIDE // LANES, width),
-        slopes=scratch(dop853.STAGES if adaptive else rk4.STAGES, padded),
-        dense=scratch(DENSE_TERMS + 1, padded),
-        signed_step=scratch(padded),
+        memory=memory,
         atol=atol,
         zeros=scratch(padded),
         point=scratch(model.size),
         point_slope=scratch(model.size),
         member=np.full(width, IDLE),
-        control=scratch(CONTROLS, width),
         margins=scratch(crossing.INTERVALS + 1, width),
-        **dict(zip(per_lane, scratch(len(per_lane), width), strict=True)),
+        **arrays,
     )
 
 
 @entry
-def advance(lanes: Lanes, batch: Batch, queue: Integers) -> None:
+def advance(lanes: Lanes, batch: Batch, queue: Integers, fused: int) -> None:
     """Work on the queued members until they end or the allowance runs out."""
     set_shared_arguments(lanes.system, batch)
-    lanes.start = batch.start
+    lanes.fused = fused
     for slot in range(lanes.width):
+        lanes.start[slot] = batch.start
         _vacate(lanes, slot)
     taken = active = 0
     stale = False  # some lane lacks the slope at its state
@@ -210,7 +221,8 @@ def _restart(lanes: Lanes) -> None:
         if steps[slot] == 0:
             gather(lanes, flat(lanes.x), slot, lanes.point)
             gather(lanes, lanes.slopes[0], slot, lanes.point_slope)
-            steps[slot] = first_step(lanes.point, lanes.point_slope, lanes.system.size, lanes.rtol, lanes.span[slot])
+            span = lanes.span[slot]
+            steps[slot] = first_step(lanes.point, lanes.point_slope, lanes.system.size, lanes.first_share, span)
 
 
 @kernel

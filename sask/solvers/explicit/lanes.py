@@ -11,7 +11,7 @@ import numpy as np
 from sask.native.calls import call_kernel
 from sask.native.jit import kernel
 from sask.native.structs import Integers, Matrix, Struct, Table, Vector
-from sask.native.vectors import LANES, WIDE, flat, fma, load, load_wide, spread, spread_wide, store, total
+from sask.native.vectors import LANES, WIDE, flat, fma, load, load_wide, peek, spread, store, total
 from sask.solvers.crossing import Search
 from sask.solvers.system import System, slope_at
 
@@ -40,8 +40,11 @@ class Lanes(Struct):
     tableau: Tableau
     search: Search
     adaptive: bool
+    uses_time: bool
     hands_over: bool  # to SASK, on stiffness
     rtol: float
+    first_share: float  # see `first_step`
+    stiff_above: float  # step times the largest |eigenvalue|
     fixed_steps: float
     fixed_step: float
     max_steps: float
@@ -51,6 +54,7 @@ class Lanes(Struct):
     rows: int
     padded: int  # flat length of the unknowns, in whole WIDE packs
 
+    memory: Matrix  # holds the next six, and the vectors by lane
     x: Matrix  # these three have one more row, for t
     trial: Matrix
     stage: Matrix
@@ -64,6 +68,7 @@ class Lanes(Struct):
 
     member: Integers
     control: Matrix  # [column of Batch.control, lane]
+    start: Vector
     direction: Vector
     span: Vector
     longest: Vector
@@ -77,7 +82,7 @@ class Lanes(Struct):
     near_stop: Vector
     trouble: Vector  # the method cannot go on with this member
     margins: Matrix  # [sample, lane]
-    start: float = 0.0
+    fused: int = 0  # the address of a kernel for all the stages of an attempt, if there is one
 
 
 @kernel
@@ -98,9 +103,9 @@ def combine(lanes: Lanes, row: int, base: Vector, out: Vector) -> None:
     stages, weights, length = lanes.tableau.stages[row], lanes.tableau.weights[row], lanes.tableau.lengths[row]
     slopes, step, padded = lanes.slopes, lanes.signed_step, lanes.padded
     for at in range(0, padded, WIDE):
-        sums = spread_wide(0.0)
-        for j in range(length):
-            sums = fma(load_wide(slopes, stages[j] * padded + at), weights[j], sums)
+        sums = load_wide(slopes, peek(stages, 0) * padded + at) * peek(weights, 0)
+        for j in range(1, length):
+            sums = fma(load_wide(slopes, peek(stages, j) * padded + at), peek(weights, j), sums)
         store(out, at, fma(load_wide(step, at), sums, load_wide(base, at)))
 
 
@@ -108,7 +113,8 @@ def combine(lanes: Lanes, row: int, base: Vector, out: Vector) -> None:
 def evaluate(lanes: Lanes, x: Matrix, node: float, out: Vector) -> None:
     """f in every lane, at the fraction `node` of its attempt."""
     system = lanes.system
-    set_times(lanes, x, node)
+    if lanes.uses_time:
+        set_times(lanes, x, node)
     if system.points:
         slope_at(system, flat(x), x[lanes.rows, 0], out, 0)
     else:
@@ -120,13 +126,18 @@ def set_times(lanes: Lanes, x: Matrix, node: float) -> None:
     before, after, direction, times = lanes.before, lanes.after, lanes.direction, x[lanes.rows]
     for first in range(0, lanes.width, LANES):
         s = fma(load(after, first), node, load(before, first) * (1 - node))
-        store(times, first, fma(load(direction, first), s, lanes.start))
+        store(times, first, fma(load(direction, first), s, load(lanes.start, first)))
 
 
 @kernel
 def run_stage(lanes: Lanes, stage: int, base: Vector, x: Matrix) -> None:
     combine(lanes, stage, base, flat(x))
     evaluate(lanes, x, lanes.tableau.nodes[stage], lanes.slopes[stage])
+
+
+@kernel
+def run_fused(lanes: Lanes) -> None:
+    call_kernel(lanes.fused, lanes.memory, lanes.system.arguments, lanes.memory, 0, lanes.width, 0)
 
 
 @kernel

@@ -3,7 +3,7 @@
 from sask.native.jit import kernel
 from sask.native.vectors import LANES, flat, fma, load, smaller, spread, store, where
 from sask.solvers.batch import ELAPSED, EVALUATIONS, POSITION, STEP
-from sask.solvers.explicit.lanes import Lanes, for_members, make_tableau, run_stage, set_signed_step
+from sask.solvers.explicit.lanes import Lanes, for_members, make_tableau, run_fused, run_stage, set_signed_step
 
 # The last row makes the new state, whose slope starts the next step.
 TABLEAU = make_tableau(
@@ -27,8 +27,11 @@ def attempt(lanes: Lanes) -> None:
         store(lanes.after, first, after)
         store(control[POSITION], first, where(after >= node, position + 1.0, position))
     set_signed_step(lanes)
-    for stage in range(1, STAGES):
-        run_stage(lanes, stage, flat(lanes.x), lanes.trial)
+    if lanes.fused:
+        run_fused(lanes)
+    else:
+        for stage in range(1, STAGES):
+            run_stage(lanes, stage, flat(lanes.x), lanes.trial)
     for first in range(0, lanes.width, LANES):
         probe = spread(0.0)
         for at in range(first, lanes.rows * lanes.width, lanes.width):

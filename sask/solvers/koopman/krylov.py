@@ -13,14 +13,28 @@ import numpy as np
 
 from sask.native.jit import kernel
 from sask.native.structs import Matrix, Struct, Vector, scratch
-from sask.native.vectors import LANES, fma, load, round_up, spread, store, total
+from sask.native.vectors import (
+    LANES,
+    WIDE,
+    fma,
+    following,
+    load,
+    load_wide,
+    peek,
+    preceding,
+    round_up,
+    spread,
+    spread_wide,
+    store,
+    total,
+)
 from sask.solvers.koopman.operator import Operator, add_multiple, apply, clear, dot, set_multiple
 
 MOST_VECTORS = 128
 _MOST_TERMS = 64
 _STEP_NORM = 5.0  # step times the norm of T: larger steps lose digits to cancellation
 _BELOW, _ON, _ABOVE = range(3)  # row j of T, about its diagonal
-_FIRST = LANES  # coefficients start here, so that their neighbours can be loaded without a test
+_FIRST = LANES  # coefficients start here, so that the first has a neighbour
 _DONE, _TOO_LONG, _FULL = range(3)
 
 
@@ -81,15 +95,18 @@ def _open(krylov: Krylov, operator: Operator) -> None:
 @kernel
 def _extend(krylov: Krylov, operator: Operator) -> None:
     j, basis, bands, padded = krylov.columns, krylov.basis, krylov.bands, operator.padded
-    new = basis[j + 1]
-    apply(operator, basis[j], new)
-    above = 0.0
-    if j:
-        above = dot(basis[j - 1], new, padded)
-        add_multiple(-above, basis[j - 1], new, padded)
-    on = dot(basis[j], new, padded)
-    add_multiple(-on, basis[j], new, padded)
-    below = math.sqrt(dot(new, new, padded))
+    older, last, new = basis[max(j - 1, 0)], basis[j], basis[j + 1]
+    apply(operator, last, new)
+    with_older = with_last = squares = spread_wide(0.0)
+    for at in range(0, padded, WIDE):
+        with_older = fma(load_wide(older, at), load_wide(new, at), with_older)
+        with_last = fma(load_wide(last, at), load_wide(new, at), with_last)
+    above, on = total(with_older) if j else 0.0, total(with_last)
+    for at in range(0, padded, WIDE):
+        rest = fma(load_wide(last, at), -on, fma(load_wide(older, at), -above, load_wide(new, at)))
+        store(new, at, rest)
+        squares = fma(rest, rest, squares)
+    below = math.sqrt(total(squares))
     set_multiple(1 / below if below else 0.0, new, new, padded)
     bands[_ABOVE, _FIRST + j - 1], bands[_ON, _FIRST + j], bands[_BELOW, _FIRST + j + 1] = above, on, below
     norm = abs(above) + abs(on) + below
@@ -114,15 +131,17 @@ def _expand(krylov: Krylov, operator: Operator, step: float) -> int:
                 _extend(krylov, operator)
                 if not step * krylov.norm <= 1.5 * _STEP_NORM:
                     return _TOO_LONG
-        sizes = spread(0.0)
+            # Every term ends in a pack of zeros, as later and longer ones read it and are summed with it.
+            for earlier in range(1, degree if support % LANES == 1 else 0):
+                store(terms[earlier], _FIRST + support - 1 + LANES, spread(0.0))
+        sizes, left, here = spread(0.0), spread(0.0), load(previous, _FIRST)
         for at in range(_FIRST, _FIRST + support, LANES):
-            sides = fma(load(below, at), load(previous, at - 1), load(above, at) * load(previous, at + 1))
-            value = fma(load(on, at), load(previous, at), sides) * factor
+            right = load(previous, at + LANES)
+            sides = fma(load(below, at), preceding(left, here), load(above, at) * following(here, right))
+            value = fma(load(on, at), here, sides) * factor
             store(term, at, value)
-            sizes = fma(value, value, sizes)
-        # Later terms may be longer, and are summed with this one.
-        for at in range(_FIRST + support, min(_FIRST + support + _MOST_TERMS, len(term) - LANES), LANES):
-            store(term, at, spread(0.0))
+            sizes, left, here = fma(value, value, sizes), here, right
+        store(term, _FIRST + (support + LANES - 1) // LANES * LANES, spread(0.0))
         if degree == 1:
             term[_FIRST] += step * krylov.rate
         elif degree > step * krylov.norm and not total(sizes) > negligible * negligible:
@@ -136,19 +155,24 @@ def _expand(krylov: Krylov, operator: Operator, step: float) -> int:
 def _sum_series(krylov: Krylov, fraction: float) -> float:
     """Set `coefficients` to c at a fraction of the step, and return its length."""
     width, sizes = krylov.terms.shape[1], spread(0.0)
-    for at in range(_FIRST, _FIRST + krylov.support, LANES):
-        value = spread(0.0)
+    for at in range(_FIRST, _FIRST + krylov.support, WIDE):
+        value = spread_wide(0.0)
         for degree in range(krylov.degree, -1, -1):
-            value = fma(value, fraction, load(krylov.terms, degree * width + at))
+            value = fma(value, fraction, load_wide(krylov.terms, degree * width + at))
         store(krylov.coefficients, at, value)
-        sizes = fma(value, value, sizes)
+    for at in range(_FIRST, _FIRST + krylov.support, LANES):
+        sizes = fma(load(krylov.coefficients, at), load(krylov.coefficients, at), sizes)
     return math.sqrt(total(sizes))
 
 
 @kernel
 def _add_combination(krylov: Krylov, out: Vector, padded: int) -> None:
-    for j in range(krylov.support):
-        add_multiple(krylov.coefficients[_FIRST + j], krylov.basis[j], out, padded)
+    for first in range(0, krylov.support, LANES):
+        for at in range(0, padded, WIDE):
+            sums = load_wide(out, at)
+            for j in range(first, min(first + LANES, krylov.support)):
+                sums = fma(load_wide(krylov.basis, j * padded + at), peek(krylov.coefficients, _FIRST + j), sums)
+            store(out, at, sums)
 
 
 @kernel

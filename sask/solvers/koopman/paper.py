@@ -40,6 +40,7 @@ from sask.solvers.system import all_finite, copy, margin_at
 CENTRED_AT, BASED_AT, LEFT_BOX, HAS_BOX, MEMORY_HEAD = range(5)
 
 _REPLAY = 2048.0  # time x norm after which the Krylov solution gets a new base, to bound the work of resuming
+_INEXACT_ACCURACY = 1e-14  # of the exponential, where the local solution has an error of its own
 _STOP_SAMPLING = 1 / 256  # of the span: a linear problem's check points can be too far apart to watch a stop
 
 
@@ -144,7 +145,7 @@ def _build(paper: Paper, batch: Batch, member: int, memory: Vector, interval: fl
         return PENDING
     clear(box.flow.operator.forcing, box.flow.operator.padded)
     lift(box, box.slope, 1.0, box.flow.operator.forcing)
-    flow.prepare(box.flow, interval, EPSILON / 2, magnitude(box))
+    flow.prepare(box.flow, interval, EPSILON / 2 if paper.exact else _INEXACT_ACCURACY, magnitude(box))
     flow.restart(box.flow)
     copy(memory[MEMORY_HEAD + size :], box.flow.base, box.flow.operator.size)
     return PENDING

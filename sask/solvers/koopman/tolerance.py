@@ -90,9 +90,8 @@ def _attempt(solver: Tolerance, batch: Batch, member: int) -> bool:
     direction = math.copysign(1.0, batch.span[member])
     if control[STEP] == 0:
         slope_at(system, state, t, corrector.slope, 0)
-        control[STEP] = (
-            span if corrector.linear else first_step(state, corrector.slope, system.size, corrector.rtol, span)
-        )
+        share = corrector.rtol ** (1 / 8) / 2
+        control[STEP] = span if corrector.linear else first_step(state, corrector.slope, system.size, share, span)
         control[UPDATES], control[GROWTH] = -1, MOST_GROWTH
 
     proposed = min(control[STEP], solver.longest, np.inf if corrector.linear else longest_step(batch, member))
