@@ -5,7 +5,7 @@ Ours is the whole of `sask.solve`, with its check of the spec and its 16 referen
 
 from collections.abc import Iterator
 
-from benchmarks.support import Row, one_core
+from benchmarks.support import Row, one_core, side_by_side
 from benchmarks.support.contenders import (
     Timed,
     best_diffrax,
@@ -46,4 +46,5 @@ def _against_peers(sweep: Sweep, members: int) -> Iterator[Row]:
 
 def _row(what: str, ours: Timed, peer: Timed, target: float | None) -> Row:
     note = f"ours: {ours.tuned}; theirs: {peer.tuned}"
-    return Row(what, ours.seconds, peer.name, peer.seconds, at_least=target, note=note)
+    mine, theirs = side_by_side(ours.tuned.solve, peer.tuned.solve)
+    return Row(what, mine / ours.members, peer.name, theirs / peer.members, at_least=target, note=note)

@@ -10,13 +10,13 @@ import numpy as np
 from sask.accuracy import exact_errors
 from sask.formula.evaluate import Array
 from sask.members import Members
-from sask.outcomes import Outcomes
+from sask.outcomes import Ending, Outcomes
 from sask.plan import Plan
 from sask.result import Result, warn_of_trouble
 from sask.run import Run
 from sask.spec import make_plan, read_file
 
-_CHUNK = 1 << 13  # members at a time, so that their bookkeeping stays in the cache
+_CHUNK = 1 << 15  # members at a time, which bounds the memory for their bookkeeping
 
 
 def solve(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
@@ -33,9 +33,9 @@ def solve(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
         block = y[start : start + _CHUNK]
         run = Run(plan, start, start + len(block), block)
         run.work()
-        if (reached := run.next_output).min() < plan.time.count:
-            block[np.arange(plan.time.count) >= reached[:, None]] = np.nan
         outcomes.append(run.outcomes())
+        if (outcomes[-1].ending != Ending.FINISHED).any() or not isinstance(plan.time.outputs, int):
+            block[np.arange(plan.time.count) >= run.next_output[:, None]] = np.nan
         histories |= run.histories
     warn_of_trouble(outcomes)
     return Result(plan, y, partial(_gather, plan, outcomes), histories)

@@ -139,5 +139,5 @@ class Plan:
             return np.arange(0)
         if self.reference == "all" or self.members <= REFERENCE_SAMPLE:
             return np.arange(start, stop)
-        sample = np.linspace(0, self.members - 1, REFERENCE_SAMPLE).round().astype(np.int64)
+        sample = (np.arange(REFERENCE_SAMPLE) * ((self.members - 1) / (REFERENCE_SAMPLE - 1))).round().astype(np.int64)
         return sample[(sample >= start) & (sample < stop)]

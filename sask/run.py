@@ -39,7 +39,8 @@ class Run:
         self._keeps_history = plan.member_bytes <= _LONGEST_HISTORY
         self._held = held = {name: array.copy() for name, array in resume.items()} if resume else self._fresh()
         self._batch = make_batch(self._model, self._members, held["state"], held["control"], held["ending"], y)
-        self.first_output = self.next_output
+        self.first_output = self.next_output if resume else np.zeros(len(indices), np.int64)
+        self._evaluations = held["control"][:, EVALUATIONS].copy() if resume else np.zeros(len(indices))
         self._going = held["ending"] == Ending.PENDING
         if resume and len(kept := held.pop("kept")):
             y[self._kept_positions()] = kept
@@ -88,7 +89,8 @@ class Run:
         batch, held = self._batch, self._held
         while self._group < len(self._groups):
             solver, rows = self._groups[self._group]
-            if len(queue := rows[batch.ending[rows] == Ending.PENDING].astype(np.int64, copy=False)):
+            pending = batch.ending == Ending.PENDING
+            if len(queue := rows[pending[rows] if len(self._groups) > 1 else pending]):
                 break
             self._group += 1
         else:
@@ -97,11 +99,12 @@ class Run:
         if len(held["memory"]) != stepper.memory_size:
             held["memory"] = np.zeros(stepper.memory_size)
         batch.allowance[WORK] = max(work, 1)
-        evaluations, began = batch.control[:, EVALUATIONS].copy(), working_clock()
+        began = working_clock()
         stepper.advance(batch, queue, held["memory"])
         # Members share the vector lanes, so each is charged by its part of the evaluations.
-        spent, evaluations = max(working_clock() - began, 0), batch.control[:, EVALUATIONS] - evaluations
-        held["seconds"] += evaluations * (spent / max(evaluations.sum(), 1))
+        spent, counts = max(working_clock() - began, 0), batch.control[:, EVALUATIONS].copy()
+        fresh, self._evaluations = counts - self._evaluations, counts
+        held["seconds"] += fresh * (spent / max(fresh.sum(), 1))
         return True
 
     @cached_property
@@ -150,6 +153,8 @@ class Run:
 
     def _last_times(self) -> Array:
         batch = self._batch
+        if (batch.ending == Ending.FINISHED).all():
+            return self._members.ends
         elapsed = batch.control[:, ELAPSED]
         return np.where(
             elapsed == np.abs(batch.span), self._members.ends, batch.start + np.copysign(elapsed, batch.span)
@@ -164,7 +169,8 @@ class Run:
         ending, method = batch.ending.astype(np.uint8), np.empty(len(t), np.uint8)
         ending[held["unchecked"]] = Ending.PENDING
         for solver, rows in self._groups:
-            method[rows] = method_codes(self._model, solver, batch, rows)
+            part = rows if len(self._groups) > 1 else slice(None)
+            method[part] = method_codes(self._model, solver, batch, part)
         return Outcomes(
             ending=ending,
             method=method,
@@ -172,7 +178,7 @@ class Run:
             final=self._members.with_observables(slice(None), t, final) if self.plan.problem.observables else final,
             steps=batch.control[:, STEPS].astype(np.int64),
             updates=batch.control[:, UPDATES].astype(np.int64),
-            rhs_evaluations=batch.control[:, EVALUATIONS].astype(np.int64),
+            rhs_evaluations=self._evaluations.astype(np.int64),
             seconds=held["seconds"],
             exact_error=held["exact_error"],
             reference_error=held["reference_error"],

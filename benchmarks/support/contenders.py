@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.util import find_spec
 from typing import Any
@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 import sask
 from benchmarks.support.problems import Sweep, truth
 from benchmarks.support.table import Row
-from benchmarks.support.timing import best_seconds
+from benchmarks.support.timing import best_seconds, side_by_side
 from benchmarks.support.tuning import TOLERANCES, Solve, Tuned, largest_difference, tune
 from sask.formula.evaluate import Array
 
@@ -111,7 +111,12 @@ def by_diffrax(sweep: Sweep, members: int, tolerance: float, method: str = "Dopr
 class Timed:
     name: str
     tuned: Tuned
-    seconds: float  # for one member
+    members: int
+
+    @property
+    def seconds(self) -> float:
+        """For one member."""
+        return best_seconds(self.tuned.solve) / self.members
 
 
 def tuned_on(contender: Contender, sweep: Sweep, members: int, settings: Sequence[float] = TOLERANCES) -> Tuned:
@@ -124,8 +129,7 @@ def tuned_on(contender: Contender, sweep: Sweep, members: int, settings: Sequenc
 
 
 def timed(name: str, contender: Contender, sweep: Sweep, members: int, settings: Sequence[float] = TOLERANCES) -> Timed:
-    tuned = tuned_on(contender, sweep, members, settings)
-    return Timed(name, tuned, best_seconds(tuned.solve) / members)
+    return Timed(name, tuned_on(contender, sweep, members, settings), members)
 
 
 def _fastest(candidates: Sequence[Timed]) -> Timed:
@@ -135,9 +139,10 @@ def _fastest(candidates: Sequence[Timed]) -> Timed:
 def best_heyoka(sweep: Sweep, members: int) -> Timed:
     tuned = tuned_on(by_heyoka, sweep, members)
     few = min(members, _TRIAL_MEMBERS)
-    batch = min(_BATCH_SIZES, key=lambda size: best_seconds(by_heyoka(sweep, few, tuned.setting, size), budget=0.1))
+    trials = side_by_side(*(by_heyoka(sweep, few, tuned.setting, size) for size in _BATCH_SIZES), budget=1.0)
+    batch = _BATCH_SIZES[np.argmin(trials)]
     solve = by_heyoka(sweep, members, tuned.setting, batch)
-    return Timed(f"heyoka, batches of {batch}", tuned, best_seconds(solve) / members)
+    return Timed(f"heyoka, batches of {batch}", replace(tuned, solve=solve), members)
 
 
 @cache

@@ -22,6 +22,14 @@ def best_seconds(action: Callable[[], object], budget: float = 0.5, at_least: in
     return min(times)
 
 
+def side_by_side(*actions: Callable[[], object], budget: float = 3.0) -> list[float]:
+    """The shortest time of each. They take turns, as a shared machine's speed drifts from second to second."""
+    deadline, turns = time.perf_counter() + budget, []
+    while len(turns) < 2 or time.perf_counter() < deadline:
+        turns.append([best_seconds(action, budget / 50, at_least=1) for action in actions])
+    return [min(times) for times in zip(*turns, strict=True)]
+
+
 @contextmanager
 def one_core() -> Iterator[None]:
     """Hold this thread, and the threads it starts, to one core where the system can."""

@@ -158,6 +158,15 @@ load, spread = _sources(LANES)
 load_wide, spread_wide = _sources(WIDE)
 
 
+Loader = Callable[[Any, int], Any]  # one of those two, as a kernel's argument
+
+
+@intrinsic
+def width_of(typing: Any, loader: Any) -> Any:
+    pack = loader.get_call_type(typing, (types.float64[::1], types.int64), {}).return_type
+    return types.int64(loader), lambda *_: ir.IntType(64)(pack.width)
+
+
 @intrinsic
 def peek(typing: Any, array: Any, index: Any) -> Any:
     """One number, without the test for a negative index that costs an inner loop a third of its speed."""
@@ -208,12 +217,19 @@ def total(typing: Any, pack: Any) -> Any:
 
 
 @intrinsic
-def any_lane(typing: Any, mask: Any) -> Any:
-    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        bits = builder.bitcast(args[0], ir.IntType(mask.width))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+def as_bits(typing: Any, mask: Any) -> Any:
+    """Bit i is set where lane i is true."""
 
-    return types.boolean(mask), lower
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.width)), ir.IntType(64))
+
+    return types.int64(mask), lower
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.cttz(args[0], _BIT(True))
 
 
 def round_up(count: int, multiple: int) -> int:

@@ -54,13 +54,15 @@ def _stepper(model: Model, solver: Solver, width: int, thread: int) -> Stepper:
     return _ByTolerance(model, solver, explicit_work=0.0) if solver.checkpoints is None else _Paper(model, solver)
 
 
-def method_codes(model: Model, solver: Solver, batch: Batch, rows: Indices) -> Indices | int:
+def method_codes(model: Model, solver: Solver, batch: Batch, rows: Indices | slice) -> Indices | int:
     """Which method computed each of these members, as an index into METHODS."""
     if solver.method != "auto":
         return METHODS.index(solver.method)
     if _is_best_by_sask(model):
         return METHODS.index("sask")
-    return np.where(batch.control[:, SWITCHED][rows] > 0, METHODS.index("dop853+sask"), METHODS.index("dop853"))
+    switched = batch.control[rows, SWITCHED] > 0
+    explicit = METHODS.index("dop853")
+    return np.where(switched, METHODS.index("dop853+sask"), explicit) if switched.any() else explicit
 
 
 def _is_best_by_sask(model: Model) -> bool:
@@ -113,8 +115,8 @@ class _Auto(Stepper):
         return _ByTolerance(self._model, self._solver, dop853.LAST_STAGE * driver.stage_work(self._model))
 
     def advance(self, batch: Batch, queue: Indices, memory: Array) -> None:
-        stiff = queue[batch.control[:, STIFF][queue] > 0]
-        if len(stiff):
+        is_stiff = batch.control[:, STIFF] > 0
+        if is_stiff.any() and len(stiff := queue[is_stiff[queue]]):
             self._koopman.advance(batch, stiff, memory)
         else:
             self._explicit.advance(batch, queue, memory)

@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
+from sask.native.calls import call_kernel
 from sask.native.jit import entry, kernel
 from sask.native.structs import Matrix, Struct, Vector, scratch
-from sask.native.vectors import LANES, WIDE, round_up
+from sask.native.vectors import LANES, WIDE, load, round_up, smaller, spread, store, where
 from sask.solvers.batch import (
     EPSILON,
     TINY,
@@ -22,6 +23,7 @@ from sask.solvers.system import System, copy, slope_at
 
 RTOL = 2e-14
 _ROWS = 7  # of 2, 4, ... 14 substeps, for order 14
+_PARTS = 2.0 * np.minimum(np.arange(1, LANES + 1), _ROWS)
 _AIM = 6  # the row that steps are sized for, which leaves one in reserve
 _WINDOW = 256  # attempts between looks at the pace
 
@@ -33,7 +35,7 @@ class Midpoint(Struct):
 
 
 def make_midpoint(system: System) -> Midpoint:
-    width = round_up(system.size, WIDE)
+    width = round_up(system.size * (1 if system.points else LANES), WIDE)
     return Midpoint(system=system, table=scratch(_ROWS, width), vectors=scratch(5, width))
 
 
@@ -65,7 +67,7 @@ def integrate(
     """From x to each of the marks. False as soon as that looks like taking more than `budget` evaluations."""
     s = reviewed_at = 0.0
     step, mark, attempts = marks[-1] / 64, 0, 0
-    cost = _AIM * _AIM + 1
+    cost = _AIM * _AIM + 1 if solver.system.points else 4 * _ROWS
     while mark < len(marks):
         if marks[mark] <= s:
             copy(x, out[mark], solver.system.size)
@@ -92,33 +94,17 @@ def _step(
     solver: Midpoint, batch: Batch, member: int, x: Vector, atol: Vector, s: float, step: float
 ) -> tuple[bool, float]:
     """Move x if the step is accepted. Also returns the factor for the next step."""
-    system, table, vectors = solver.system, solver.table, solver.vectors
-    size, start_slope, rate, older, newer, point = (
-        system.size,
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        vectors[3],
-        vectors[4],
-    )
+    system, table, start_slope = solver.system, solver.table, solver.vectors[0]
+    size, factor = system.size, 1.0
     _slope(system, batch, member, s, x, start_slope)
-    factor = 1.0
+    if not system.points:
+        _all_rows(solver, batch, member, x, s, step)
     for row in range(_ROWS):
-        parts = 2 * (row + 1)
-        h = step / parts
-        for i in range(size):
-            older[i], newer[i] = 0.0, h * start_slope[i]
-        for part in range(1, parts + 1):
-            for i in range(size):
-                point[i] = x[i] + newer[i]
-            _slope(system, batch, member, s + part * h, point, rate)
-            for i in range(size if part < parts else 0):
-                older[i], newer[i] = newer[i], older[i] + 2 * h * rate[i]
+        if system.points:
+            _one_row(solver, batch, member, x, s, step, row)
         largest = 0.0
         for i in range(size):
-            # The smoothing step also makes the row see f at the end.
-            table[row, i] = (older[i] + newer[i] + h * rate[i]) / 2
-            largest = max(largest, abs(x[i]), abs(point[i]))
+            largest = max(largest, abs(x[i]), abs(x[i] + table[row, i]))
         for earlier in range(row - 1, -1, -1):
             weight = 1 / (((row + 1) / (earlier + 1)) ** 2 - 1)
             for i in range(size):
@@ -129,12 +115,53 @@ def _step(
         for i in range(size):
             # The points of a field pass rounding errors to each other; the states of an ODE may differ in size.
             floor = RTOL * largest if system.points else min(atol[i], EPSILON * largest)
-            ratio = abs(table[0, i] - table[1, i]) / (RTOL * max(abs(x[i]), abs(point[i])) + floor + TINY)
+            ratio = abs(table[0, i] - table[1, i]) / (RTOL * max(abs(x[i]), abs(x[i] + table[row, i])) + floor + TINY)
             error = max(error, ratio) if ratio < np.inf else np.inf
-        if row < _AIM:
+        if row == _AIM - 1:
             factor = min(max(0.8 * math.pow(error + 1e-30, -1 / (2 * row + 1)), 0.1), 3.0)
         if error <= 1:
             for i in range(size):
                 x[i] += table[0, i]
-            return True, max(factor, 2.0) if row < _AIM - 1 else factor
+            return True, 2.5 if row < _AIM - 1 else factor
     return False, min(factor, 0.5)
+
+
+@kernel
+def _one_row(solver: Midpoint, batch: Batch, member: int, x: Vector, s: float, step: float, row: int) -> None:
+    """The move by 2 (row + 1) midpoint substeps. The smoothing at the end also makes the row see f there."""
+    system, vectors, parts = solver.system, solver.vectors, 2 * (row + 1)
+    size, h, rate, older, newer, point = system.size, step / parts, vectors[1], vectors[2], vectors[3], vectors[4]
+    for i in range(size):
+        older[i], newer[i] = 0.0, h * vectors[0, i]
+    for part in range(1, parts + 1):
+        for i in range(size):
+            point[i] = x[i] + newer[i]
+        _slope(system, batch, member, s + part * h, point, rate)
+        for i in range(size if part < parts else 0):
+            older[i], newer[i] = newer[i], older[i] + 2 * h * rate[i]
+    for i in range(size):
+        solver.table[row, i] = (older[i] + newer[i] + h * rate[i]) / 2
+
+
+@kernel
+def _all_rows(solver: Midpoint, batch: Batch, member: int, x: Vector, s: float, step: float) -> None:
+    """The same for an ODE, with a row in each lane. A lane that has taken its substeps stands still."""
+    system, older, newer, parts = solver.system, solver.vectors[1], solver.vectors[2], load(_PARTS, 0)
+    unknowns, direction = system.size * LANES, math.copysign(1.0, batch.span[member])
+    h = step / parts
+    for i in range(system.size):
+        store(older, i * LANES, spread(0.0))
+        store(newer, i * LANES, h * solver.vectors[0, i])
+    for part in range(1, 2 * _ROWS + 1):
+        for i in range(system.size):
+            store(system.rows, i * LANES, x[i] + load(newer, i * LANES))
+        store(system.rows, unknowns, batch.start + direction * (s + smaller(parts, part) * h))
+        call_kernel(system.rhs.addresses[0], system.rows, system.arguments, system.out, 0, LANES, 0)
+        for at in range(0, unknowns, LANES):
+            old, new, rate = load(older, at), load(newer, at), direction * load(system.out, at)
+            store(older, at, where(parts > part, new, old))
+            store(newer, at, where(parts > part, old + 2 * h * rate, new))
+    for at in range(0, unknowns, LANES):
+        store(newer, at, (load(older, at) + load(newer, at) + h * direction * load(system.out, at)) / 2)
+        for row in range(_ROWS):
+            solver.table[row, at // LANES] = newer[at + row]

@@ -106,7 +106,7 @@ class Sweep:
         return axis
 
     def _positions(self, target: str, indices: Indices) -> Indices:
-        if self.shape is None:
+        if self.shape is None or len(self.shape) == 1:
             return indices
         place = self.targets.index(target)
         return indices // prod(self.shape[place + 1 :]) % self.shape[place]

@@ -156,7 +156,7 @@ def test_a_bad_request_names_the_remedy(decay, request_, remedy):
 def test_a_job_with_no_results_yet_is_drawn_or_refused(spec):
     source = sask.solve(spec)._source
     pending = Outcomes.pending(source.plan.members, source.plan.sample_shape)
-    empty = replace(source, y=source.y * np.nan, outcomes=pending, histories={})
+    empty = replace(source, y=source.y * np.nan, gather_outcomes=lambda: pending, histories={})
     refused = set()
     for kind in suitable_kinds(source.plan):
         try:

@@ -72,9 +72,12 @@ def test_stiffness_costs_sask_neither_accuracy_nor_steps(rtol, stiffness):
     assert result.member(0)["stats"]["steps"] < 2000
 
 
-def test_dop853_takes_about_the_steps_that_scipy_takes():
+def test_dop853_takes_no_more_evaluations_than_scipy_for_the_same_error():
     def spiral(t, u):
         return [u[0] - u[1] - u[0] * (u @ u), u[0] + u[1] - u[1] * (u @ u)]
 
-    theirs = solve_ivp(spiral, (0, 50), [0.5, 0], method="DOP853", rtol=1e-8, atol=1e-10)
-    assert spiral_error({"method": "dop853"}, end=50)[1] == pytest.approx(len(theirs.t), rel=0.1)
+    theirs = solve_ivp(spiral, (0, 50), [0.5, 0], method="DOP853", rtol=1e-9, atol=1e-11)
+    ours = solve(SPIRAL, {"x": 0.5, "y": 0}, {"end": 50, "outputs": 1}, {"method": "dop853"})
+    their_error, our_error = (np.abs(end - [np.cos(50), np.sin(50)]).max() for end in (theirs.y[:, -1], ours.y[0, 0]))
+    their_cost_at_our_error = theirs.nfev * (their_error / our_error) ** (1 / 8)
+    assert ours.member(0)["stats"]["rhs_evaluations"] <= their_cost_at_our_error

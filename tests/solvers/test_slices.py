@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from sask.engine import advance
+from sask.model.compiled import compile_problem
 from sask.outcomes import COLUMNS
+from sask.solvers.explicit.fused import fuser_for
 from sask.spec import make_plan
 from support.solving import make_spec, periodic, quietly, with_solvers
 
@@ -107,3 +109,27 @@ def test_a_member_is_the_same_in_any_lane_and_company(solver):
     for picked in (slice(None, None, -1), slice(3, 14), slice(149, None)):
         apart = quietly(eventful(solver, dampings[picked]) | {"reference": "none"}).y
         np.testing.assert_array_equal(apart, together[picked])
+
+
+@with_solvers(SOLVERS[:2])
+@pytest.mark.parametrize(
+    "equations",
+    [
+        {"x": "v", "v": "-x^3 - c*v + (t < 2 - c)*t/(1 + x^2)"},
+        {"x": "v", "v": "-x/sqrt(x^2 + w^2) - c*v", "w": "u", "u": "-w*max(x, c)", "clock": 1},
+    ],
+    ids=["forced", "five states"],
+)
+def test_fusing_the_stages_changes_no_bit(solver, equations):
+    time, sweep = {"start": 3, "end": -1, "outputs": 9}, {"c": np.linspace(0, 2, 100)}
+    spec = make_spec(
+        equations, dict.fromkeys(equations, 1), time, solver, parameters={"c": 0}, stop="x > 4", sweep=sweep
+    )
+    fuser = fuser_for(compile_problem(make_plan(spec).problem), solver["method"] != "rk4")
+    plain = quietly(spec)
+    assert fuser._library is None
+    fuser.charge(1e12)
+    fused = quietly(spec)
+    assert fuser._library is not None
+    assert fused.y.tobytes() == plain.y.tobytes()
+    assert fused.members.drop(columns="stats.seconds").equals(plain.members.drop(columns="stats.seconds"))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sask.native.jit import kernel
-from sask.native.vectors import LANES, flat, fma, larger, load, rough_power, smaller, spread, store, where
+from sask.native.vectors import LANES, Loader, flat, fma, larger, load, rough_power, smaller, store, where, width_of
 from sask.solvers.batch import ELAPSED, EPSILON, EVALUATIONS, GROWTH, PATIENCE, STEP, STIFFNESS, STRETCH, TINY
 from sask.solvers.explicit.lanes import (
     DENSE_TERMS,
@@ -52,14 +52,14 @@ def stiff_above(rtol: float) -> float:
 
 
 @kernel
-def attempt(lanes: Lanes) -> None:
+def attempt(lanes: Lanes, load: Loader) -> None:
     control = lanes.control
-    for first in range(0, lanes.width, LANES):
+    for first in range(0, lanes.width, width_of(load)):
         s, limit = load(control[ELAPSED], first), load(lanes.limit, first)
         step = smaller(load(control[STEP], first), load(lanes.longest, first))
         store(lanes.before, first, s)
         store(lanes.after, first, where(fma(step, STRETCH, s) >= limit, limit, s + step))
-    set_signed_step(lanes)
+    set_signed_step(lanes, load)
     if lanes.fused:
         run_fused(lanes)
     else:
@@ -68,15 +68,15 @@ def attempt(lanes: Lanes) -> None:
         # The interpolant's rows are free until the step is accepted.
         for index in range(len(ERRORS)):
             combine(lanes, ERRORS[index], lanes.zeros, lanes.dense[index])
-    for first in range(0, lanes.width, LANES):
-        _judge(lanes, first)
+    for first in range(0, lanes.width, width_of(load)):
+        _judge(lanes, load, first)
 
 
 @kernel
-def _judge(lanes: Lanes, first: int) -> None:
+def _judge(lanes: Lanes, load: Loader, first: int) -> None:
     """Accept or reject the attempts of one pack of lanes, and size their next ones."""
     control, slopes = lanes.control, lanes.slopes
-    fifth = third = slope_gap = state_gap = spread(0.0)
+    fifth = third = slope_gap = state_gap = load(lanes.zeros, 0)
     for at in range(first, lanes.rows * lanes.width, lanes.width):
         new, new_slope = load(lanes.trial, at), load(slopes[LAST_STAGE], at)
         weight = 1.0 / fma(larger(abs(load(lanes.x, at)), abs(new)), lanes.rtol, load(lanes.atol, at))
@@ -86,18 +86,24 @@ def _judge(lanes: Lanes, first: int) -> None:
         # The last two stages are at one time, so their differences measure the largest eigenvalue λ.
         slope_gap = _add_square((new_slope - load(slopes[LAST_STAGE - 1], at)) * weight, slope_gap)
         state_gap = _add_square((new - load(lanes.stage, at)) * weight, state_gap)
-    fifth, third = for_members(lanes, fifth), for_members(lanes, third)
+    fifth, third = for_members(lanes, load, fifth), for_members(lanes, load, third)
     squared_error = fifth * (fifth / (fma(third, 0.01, fifth + TINY) * float(lanes.system.size)))
     accepted = squared_error <= 1.0
 
-    s, after, proposed = load(lanes.before, first), load(lanes.after, first), load(control[STEP], first)
+    s, after, proposed = (
+        load(lanes.before, first),
+        load(lanes.after, first),
+        load(control[STEP], first),
+    )
     step = after - s
     factor = larger(SAFETY * rough_power(squared_error), MOST_SHRINK)
     following = step * smaller(factor, load(control[GROWTH], first))
     # A step cut short by a break says nothing against the size that was proposed.
     following = where((after >= load(lanes.limit, first)) & (factor >= 1.0), larger(following, proposed), following)
     trouble = following < fma(s, 4 * EPSILON, TINY)
-    stiff = step * step * for_members(lanes, slope_gap) > lanes.stiff_above**2 * for_members(lanes, state_gap)
+    stiff = step * step * for_members(lanes, load, slope_gap) > lanes.stiff_above**2 * for_members(
+        lanes, load, state_gap
+    )
     stiff = stiff & (load(lanes.span, first) - after > STEPS_WORTH_SAVING * step)
     evidence = load(control[STIFFNESS], first)
     evidence = where(accepted, where(stiff, evidence + 1.0, larger(evidence - 0.5, 0.0)), evidence)

@@ -8,7 +8,22 @@ from sask.model.compiled import Model
 from sask.native.calls import call_kernel
 from sask.native.jit import entry, kernel
 from sask.native.structs import Integers, carve, scratch
-from sask.native.vectors import LANES, WIDE, any_lane, flat, larger, load, round_up, smaller, store, where
+from sask.native.vectors import (
+    LANES,
+    WIDE,
+    Loader,
+    as_bits,
+    flat,
+    larger,
+    load,
+    load_wide,
+    lowest_bit,
+    round_up,
+    smaller,
+    store,
+    where,
+    width_of,
+)
 from sask.outcomes import Ending
 from sask.plan import Solver
 from sask.solvers import crossing
@@ -59,8 +74,8 @@ from sask.solvers.explicit.lanes import (
 from sask.solvers.system import make_system, margin_at
 
 REVIEW_WINDOW = 2.0**17
-_MOST_LANES = 64
-_CACHED_UNKNOWNS = 192  # with some twenty arrays of this many numbers, a step stays in the first-level cache
+_MOST_LANES = 64  # as many as an integer has bits
+_CACHED_UNKNOWNS = 256  # with some twenty arrays of this many numbers, a step about fits the first-level cache
 _LANE_CONTROLS = UPDATES  # the columns before this one live in the lanes while a member does
 
 _BY_LANE = "start direction span longest limit mark review before after accepted undefined near_stop trouble".split()  # noqa: SIM905
@@ -69,7 +84,8 @@ _BY_LANE = "start direction span longest limit mark review before after accepted
 def lane_width(model: Model, members: int) -> int:
     if model.domain:
         return LANES
-    return max(LANES, min(round_up(members, LANES), _MOST_LANES, _CACHED_UNKNOWNS // model.size // LANES * LANES))
+    width = max(LANES, min(round_up(members, LANES), _MOST_LANES, _CACHED_UNKNOWNS // model.size // LANES * LANES))
+    return width // WIDE * WIDE or width
 
 
 def _rows(model: Model) -> int:
@@ -137,36 +153,45 @@ def advance(lanes: Lanes, batch: Batch, queue: Integers, fused: int) -> None:
         lanes.start[slot] = batch.start
         _vacate(lanes, slot)
     taken = active = 0
+    vacant = (1 << lanes.slots - 1 << 1) - 1  # a bit for each slot
     stale = False  # some lane lacks the slope at its state
     work = (dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE) * lanes.stage_work
     while True:
-        for slot in range(lanes.slots if active < lanes.slots and taken < len(queue) else 0):
-            while lanes.member[slot] == IDLE and taken < len(queue):
-                if _load(lanes, batch, queue[taken], slot):
-                    active, stale = active + 1, True
-                taken += 1
+        while vacant and taken < len(queue):
+            if _load(lanes, batch, queue[taken], lowest_bit(vacant)):
+                vacant, active, stale = vacant & (vacant - 1), active + 1, True
+            taken += 1
         if not active:
             return
         if stale:
             _restart(lanes)
             stale = False
-        if lanes.adaptive:
-            dop853.attempt(lanes)
-        else:
-            rk4.attempt(lanes)
-        _prepare_interpolant(lanes)
-        for first in range(0, lanes.width, LANES):
-            if _commit(lanes, first):
-                for slot in range(first, min(first + LANES, lanes.slots)):
-                    if lanes.member[slot] != IDLE:
-                        stale |= _attend(lanes, batch, slot)
-                        active -= lanes.member[slot] == IDLE
+        due = _step(lanes, load) if lanes.width % WIDE else _step(lanes, load_wide)
+        while due:
+            slot, due = lowest_bit(due), due & (due - 1)
+            stale |= _attend(lanes, batch, slot)
+            if lanes.member[slot] == IDLE:
+                vacant, active = vacant | 1 << slot, active - 1
         batch.allowance[WORK] -= work
         if exhausted(batch):
             break
     for slot in range(lanes.slots):
         if lanes.member[slot] != IDLE:
             _save(lanes, batch, slot)
+
+
+@kernel
+def _step(lanes: Lanes, load: Loader) -> int:
+    """One attempt in every lane. Returns a bit for each slot whose member needs attention."""
+    if lanes.adaptive:
+        dop853.attempt(lanes, load)
+    else:
+        rk4.attempt(lanes, load)
+    _prepare_interpolant(lanes, load)
+    due = 0
+    for first in range(0, lanes.width, width_of(load)):
+        due |= _commit(lanes, load, first) << first
+    return due
 
 
 @kernel
@@ -226,19 +251,21 @@ def _restart(lanes: Lanes) -> None:
 
 
 @kernel
-def _prepare_interpolant(lanes: Lanes) -> None:
+def _prepare_interpolant(lanes: Lanes, load: Loader) -> None:
     """Only steps with an output inside them, or a stop condition to watch, pay for the interpolant."""
     needed = False
     extra = float(dop853.STAGES - dop853.LAST_STAGE - 1) if lanes.adaptive else 0.0
-    for first in range(0, lanes.width, LANES):
+    for first in range(0, lanes.width, width_of(load)):
         mark = load(lanes.mark, first) - (np.inf if lanes.system.has_stop else 0.0)
         wanted = (
             (load(lanes.accepted, first) > 0.0) & (load(lanes.limit, first) > 0.0) & ~(mark >= load(lanes.after, first))
         )
-        if any_lane(wanted):
+        if as_bits(wanted):
             needed = True
             store(
-                lanes.control[EVALUATIONS], first, load(lanes.control[EVALUATIONS], first) + where(wanted, extra, 0.0)
+                lanes.control[EVALUATIONS],
+                first,
+                load(lanes.control[EVALUATIONS], first) + where(wanted, extra, 0.0),
             )
     if needed:
         hermite_terms(lanes, dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE)
@@ -272,10 +299,10 @@ def _screen_for_stops(lanes: Lanes) -> None:
 
 
 @kernel
-def _commit(lanes: Lanes, first: int) -> bool:
-    """Move the accepted lanes of one pack forward. True if any of its members needs attention."""
+def _commit(lanes: Lanes, load: Loader, first: int) -> int:
+    """Move the accepted lanes of one pack forward. Returns a bit for each whose member needs attention."""
     control, width = lanes.control, lanes.width
-    accepted = for_unknowns(lanes, lanes.accepted, first) > 0.0
+    accepted = for_unknowns(lanes, load, lanes.accepted, first) > 0.0
     x, trial, slope = lanes.x, lanes.trial, lanes.slopes[0]
     new_slope = lanes.slopes[dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE]
     for at in range(first, lanes.rows * width, width):
@@ -287,7 +314,7 @@ def _commit(lanes: Lanes, first: int) -> bool:
     store(control[STEPS], first, steps)
     limit = load(lanes.limit, first)
     due = (s >= smaller(limit, load(lanes.mark, first))) | (steps >= load(lanes.review, first))
-    return any_lane((due | (load(lanes.trouble, first) + load(lanes.near_stop, first) > 0.0)) & (limit > 0.0))
+    return as_bits((due | (load(lanes.trouble, first) + load(lanes.near_stop, first) > 0.0)) & (limit > 0.0))
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 Arrays of unknowns are [row, lane]. For an ODE each lane holds a member and each row a state. A PDE has one member
 at a time, laid flat across all lanes and steered by lane 0. No operation mixes two members' lanes.
+
+A kernel that is given its `load` works on packs of that width. Wide ones spread its overhead further.
 """
 
 from typing import Any
@@ -11,7 +13,7 @@ import numpy as np
 from sask.native.calls import call_kernel
 from sask.native.jit import kernel
 from sask.native.structs import Integers, Matrix, Struct, Table, Vector
-from sask.native.vectors import LANES, WIDE, flat, fma, load, load_wide, peek, spread, store, total
+from sask.native.vectors import LANES, WIDE, Loader, flat, fma, load, load_wide, peek, spread, store, total, width_of
 from sask.solvers.crossing import Search
 from sask.solvers.system import System, slope_at
 
@@ -86,15 +88,20 @@ class Lanes(Struct):
 
 
 @kernel
-def for_unknowns(lanes: Lanes, values: Vector, first: int) -> Any:
-    """A pack of per-member values, lined up with a row of unknowns."""
-    return spread(values[0]) if lanes.system.points else load(values, first)
+def _is_field(lanes: Lanes, load: Loader) -> bool:
+    return width_of(load) == LANES and lanes.system.points > 0
 
 
 @kernel
-def for_members(lanes: Lanes, sums: Any) -> Any:
+def for_unknowns(lanes: Lanes, load: Loader, values: Vector, first: int) -> Any:
+    """A pack of per-member values, lined up with a row of unknowns."""
+    return load(lanes.zeros, 0) + values[0] if _is_field(lanes, load) else load(values, first)
+
+
+@kernel
+def for_members(lanes: Lanes, load: Loader, sums: Any) -> Any:
     """Sums over rows, completed to sums over each member's unknowns."""
-    return spread(total(sums)) if lanes.system.points else sums
+    return load(lanes.zeros, 0) + total(sums) if _is_field(lanes, load) else sums
 
 
 @kernel
@@ -141,10 +148,10 @@ def run_fused(lanes: Lanes) -> None:
 
 
 @kernel
-def set_signed_step(lanes: Lanes) -> None:
-    for first in range(0, lanes.width, LANES):
-        length = for_unknowns(lanes, lanes.after, first) - for_unknowns(lanes, lanes.before, first)
-        step = length * for_unknowns(lanes, lanes.direction, first)
+def set_signed_step(lanes: Lanes, load: Loader) -> None:
+    for first in range(0, lanes.width, width_of(load)):
+        length = for_unknowns(lanes, load, lanes.after, first) - for_unknowns(lanes, load, lanes.before, first)
+        step = length * for_unknowns(lanes, load, lanes.direction, first)
         for at in range(first, lanes.rows * lanes.width, lanes.width):
             store(lanes.signed_step, at, step)
 
