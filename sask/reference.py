@@ -13,8 +13,8 @@ from sask.solvers import midpoint
 from sask.solvers.batch import TIMED_STEP_FRACTION, Batch
 from sask.solvers.system import make_system
 
-# In units of work, about a nanosecond each. The clock must not decide, or a rerun could give another result.
-_EXPLICIT_BUDGET = 1e9
+# In units of work, a nanosecond or less each. The clock must not decide, or a rerun could give another result.
+_EXPLICIT_BUDGET = 3e9
 _IMPLICIT_BUDGET = 5e8
 _PYTHON_CALL = 3000
 _LARGEST_IMPLICIT = 1100  # unknowns; LSODA factorises a full matrix

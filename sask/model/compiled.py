@@ -74,7 +74,7 @@ class Model:
         if self.circulants:
             trees = self.circulants.lower(trees)
             derivatives = sum(each.op == "dx" for each in nodes)
-            self.cost = (self.cost + derivatives * min(self.points, 200)) * (1 + self.points // 8)
+            self.cost = (self.cost + derivatives * min(self.points // 3, 120)) * (1 + self.points // 8)
         groups = [group for group in (trees[: self.states], trees[self.states :]) if group]
         self.rhs, *stops = _link([schedule(group, self.rows, None if domain else 0) for group in groups])
         self.stop = stops[0] if stops else None

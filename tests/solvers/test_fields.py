@@ -80,8 +80,7 @@ def test_derivatives_on_any_number_of_points(points):
 def test_pdes_by_tolerance(solver, equations, exact, points):
     initial = {name: formula.replace("(t)", "(0)").replace("t)", "0)") for name, formula in exact.items()}
     member = solve(equations, initial, 2, solver, domain=periodic(points), exact=exact).member(0)
-    # At the edge of its stability, dop853's interpolant is less accurate than its steps.
-    assert max(member["error_history"]["exact"]["linf"][0 if member["method"] == "sask" else -1 :]) < 2e-7
+    assert max(member["error_history"]["exact"]["linf"]) < 2e-7
 
 
 def test_auto_takes_a_stiff_pde_in_few_steps():

@@ -115,3 +115,9 @@ def test_a_step_never_passes_through_another_linear_piece_and_back(solver):
 def test_a_pulse_in_a_state_that_stands_for_time(solver):
     result = solve({"clock": 1, "y": "exp(-((clock - 37)/0.5)^2)"}, {"clock": 0, "y": 0}, 100, solver)
     assert result.y[0, -1, 1] == pytest.approx(np.sqrt(np.pi) / 2, rel=1e-7)
+
+
+def test_outputs_meet_the_tolerance_where_stability_limits_the_step():
+    equations = {"a": "-a + 2", "b": "-100*(b - a^2) + 2*a*(2 - a)"}
+    result = solve(equations, {"a": 1, "b": 1}, {"end": 20, "outputs": 2001}, {"method": "dop853", "rtol": 1e-6})
+    np.testing.assert_allclose(result.y[0, :, 1], (2 - np.exp(-result.t)) ** 2, rtol=2e-6)

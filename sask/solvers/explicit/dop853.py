@@ -13,15 +13,19 @@ from sask.solvers.explicit.lanes import (
     Lanes,
     Tableau,
     combine,
+    evaluate,
     for_members,
+    interpolant,
     make_tableau,
     run_fused,
     run_stage,
     set_signed_step,
+    wants_interpolant,
 )
 
 LAST_STAGE = 12  # the slope at the new state
 STAGES = 16  # with three more for the interpolant
+DENSE_EVALUATIONS = 4  # those, and one to check it
 # Further rows of the tableau.
 ERRORS = (STAGES, STAGES + 1)  # the estimates of order 5 and 3
 _DENSE = STAGES + 2
@@ -30,6 +34,7 @@ _HERMITE_TERMS = 3
 
 # The usual safety factor of 0.9 wastes up to a quarter of the attempts, and costs a tenth more at equal error.
 SAFETY, MOST_SHRINK, MOST_GROWTH = 0.67, 0.2, 10.0
+_MOST_DEFECT = 10.0  # tolerances. Where stability limits the step, the interpolant's error is about a fifth of it
 # A stiff member goes to SASK only if more explicit steps than this lie ahead: fewer are cheaper than SASK.
 STEPS_WORTH_SAVING = 5000.0
 
@@ -79,7 +84,7 @@ def _judge(lanes: Lanes, load: Loader, first: int) -> None:
     fifth = third = slope_gap = state_gap = load(lanes.zeros, 0)
     for at in range(first, lanes.rows * lanes.width, lanes.width):
         new, new_slope = load(lanes.trial, at), load(slopes[LAST_STAGE], at)
-        weight = 1.0 / fma(larger(abs(load(lanes.x, at)), abs(new)), lanes.rtol, load(lanes.atol, at))
+        weight = 1.0 / _tolerance(lanes, load, at)
         # Zero times a value that is not finite spoils the estimate, and so rejects the step.
         fifth = _add_square(fma(new + new_slope, 0.0, load(lanes.dense[0], at) * weight), fifth)
         third = _add_square(load(lanes.dense[1], at) * weight, third)
@@ -90,20 +95,15 @@ def _judge(lanes: Lanes, load: Loader, first: int) -> None:
     squared_error = fifth * (fifth / (fma(third, 0.01, fifth + TINY) * float(lanes.system.size)))
     accepted = squared_error <= 1.0
 
-    s, after, proposed = (
-        load(lanes.before, first),
-        load(lanes.after, first),
-        load(control[STEP], first),
-    )
+    s, after, proposed = load(lanes.before, first), load(lanes.after, first), load(control[STEP], first)
     step = after - s
     factor = larger(SAFETY * rough_power(squared_error), MOST_SHRINK)
     following = step * smaller(factor, load(control[GROWTH], first))
     # A step cut short by a break says nothing against the size that was proposed.
     following = where((after >= load(lanes.limit, first)) & (factor >= 1.0), larger(following, proposed), following)
     trouble = following < fma(s, 4 * EPSILON, TINY)
-    stiff = step * step * for_members(lanes, load, slope_gap) > lanes.stiff_above**2 * for_members(
-        lanes, load, state_gap
-    )
+    slope_gap, state_gap = for_members(lanes, load, slope_gap), for_members(lanes, load, state_gap)
+    stiff = step * step * slope_gap > lanes.stiff_above**2 * state_gap
     stiff = stiff & (load(lanes.span, first) - after > STEPS_WORTH_SAVING * step)
     evidence = load(control[STIFFNESS], first)
     evidence = where(accepted, where(stiff, evidence + 1.0, larger(evidence - 0.5, 0.0)), evidence)
@@ -116,6 +116,11 @@ def _judge(lanes: Lanes, load: Loader, first: int) -> None:
     store(lanes.accepted, first, where(accepted, 1.0, 0.0))
     store(lanes.undefined, first, where(fifth == fifth, 0.0, 1.0))
     store(lanes.trouble, first, where(trouble, 1.0, 0.0))
+
+
+@kernel
+def _tolerance(lanes: Lanes, load: Loader, at: int) -> Any:
+    return fma(larger(abs(load(lanes.x, at)), abs(load(lanes.trial, at))), lanes.rtol, load(lanes.atol, at))
 
 
 @kernel
@@ -134,3 +139,27 @@ def higher_terms(lanes: Lanes) -> None:
         # Where an extra stage strays outside the equations' domain, the cubic stands.
         for at in range(0, lanes.padded, LANES):
             store(terms, at, where(abs(load(terms, at)) < np.inf, load(terms, at), 0.0))
+
+
+@kernel
+def check_interpolant(lanes: Lanes) -> None:
+    """Take back a step whose interpolant is needed, and misses the equations at its middle.
+
+    Near the edge of stability it can be a thousand times less accurate than the step's ends.
+    """
+    dense, control, middle_slope = lanes.dense, lanes.control, lanes.slopes[1]
+    for at in range(0, lanes.rows * lanes.width, LANES):
+        store(lanes.stage, at, interpolant(lanes, at, 0.5))
+    evaluate(lanes, lanes.stage, 0.5, middle_slope)
+    for first in range(0, lanes.width, LANES):
+        squares = load(lanes.zeros, 0)
+        for at in range(first, lanes.rows * lanes.width, lanes.width):
+            rate = load(dense[0], at) + load(dense[2], at) / 4 + load(dense[4], at) / 16 + load(dense[6], at) / 64
+            defect = rate - load(lanes.signed_step, at) * load(middle_slope, at)
+            squares = _add_square(defect / _tolerance(lanes, load, at), squares)
+        missed = for_members(lanes, load, squares) > _MOST_DEFECT**2 * lanes.system.size
+        missed = missed & wants_interpolant(lanes, load, first)
+        half = (load(lanes.after, first) - load(lanes.before, first)) / 2
+        store(lanes.accepted, first, where(missed, 0.0, load(lanes.accepted, first)))
+        store(control[STEP], first, where(missed, half, load(control[STEP], first)))
+        store(control[GROWTH], first, where(missed, 1.0, load(control[GROWTH], first)))

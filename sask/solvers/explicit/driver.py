@@ -70,6 +70,7 @@ from sask.solvers.explicit.lanes import (
     interpolate,
     scatter,
     set_times,
+    wants_interpolant,
 )
 from sask.solvers.system import make_system, margin_at
 
@@ -252,25 +253,18 @@ def _restart(lanes: Lanes) -> None:
 
 @kernel
 def _prepare_interpolant(lanes: Lanes, load: Loader) -> None:
-    """Only steps with an output inside them, or a stop condition to watch, pay for the interpolant."""
-    needed = False
-    extra = float(dop853.STAGES - dop853.LAST_STAGE - 1) if lanes.adaptive else 0.0
+    needed, evaluations = False, lanes.control[EVALUATIONS]
+    extra = float(dop853.DENSE_EVALUATIONS) if lanes.adaptive else 0.0
     for first in range(0, lanes.width, width_of(load)):
-        mark = load(lanes.mark, first) - (np.inf if lanes.system.has_stop else 0.0)
-        wanted = (
-            (load(lanes.accepted, first) > 0.0) & (load(lanes.limit, first) > 0.0) & ~(mark >= load(lanes.after, first))
-        )
+        wanted = wants_interpolant(lanes, load, first)
         if as_bits(wanted):
             needed = True
-            store(
-                lanes.control[EVALUATIONS],
-                first,
-                load(lanes.control[EVALUATIONS], first) + where(wanted, extra, 0.0),
-            )
+            store(evaluations, first, load(evaluations, first) + where(wanted, extra, 0.0))
     if needed:
         hermite_terms(lanes, dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE)
         if lanes.adaptive:
             dop853.higher_terms(lanes)
+            dop853.check_interpolant(lanes)
         if lanes.system.has_stop:
             _screen_for_stops(lanes)
 

@@ -157,6 +157,13 @@ def set_signed_step(lanes: Lanes, load: Loader) -> None:
 
 
 @kernel
+def wants_interpolant(lanes: Lanes, load: Loader, first: int) -> Any:
+    """Only steps with an output inside them, or a stop condition to watch, pay for it."""
+    mark = load(lanes.mark, first) - (np.inf if lanes.system.has_stop else 0.0)
+    return (load(lanes.accepted, first) > 0.0) & (load(lanes.limit, first) > 0.0) & ~(mark >= load(lanes.after, first))
+
+
+@kernel
 def hermite_terms(lanes: Lanes, last_stage: int) -> None:
     """The cubic through the step's ends: the first three terms of `interpolate`."""
     for at in range(0, lanes.rows * lanes.width, LANES):
