@@ -56,7 +56,7 @@ def judge(comparisons: Sequence[Comparison]) -> list[tuple[Array, bool]]:
 
 def _is_far_off(solver: Solver, error: float, size: float) -> bool:
     """`size` is the solution's largest value."""
-    if solver.method == "rk4" or solver.checkpoints is not None:
+    if solver.has_fixed_steps:
         return error > _GROSS * size
     atol = max(solver.atol) if isinstance(solver.atol, tuple) else solver.atol
     return error > min(_GROSS * size, _AMPLIFICATION * (atol + solver.rtol * size))

@@ -30,6 +30,7 @@ class Ending(IntEnum):
     LEFT_BOX_HARMLESSLY = 5
     STOPPED_OUTSIDE_BOX = 6
     STOPPED_INACCURATE = 7
+    PAST_BREAKDOWN = 8
 
     BLOW_UP = 64
     UNDEFINED = 65
@@ -49,7 +50,13 @@ class Ending(IntEnum):
 FIRST_FAILURE = 64
 STOPPED_EARLY = (Ending.STOPPED, Ending.STOPPED_OUTSIDE_BOX, Ending.STOPPED_INACCURATE)
 # Successes that deserve a warning.
-DOUBTFUL = (Ending.LEFT_BOX, Ending.INACCURATE, Ending.STOPPED_OUTSIDE_BOX, Ending.STOPPED_INACCURATE)
+DOUBTFUL = (
+    Ending.LEFT_BOX,
+    Ending.INACCURATE,
+    Ending.STOPPED_OUTSIDE_BOX,
+    Ending.STOPPED_INACCURATE,
+    Ending.PAST_BREAKDOWN,
+)
 
 _MESSAGES = {
     Ending.STOPPED: "The stop condition was met at t = {t}.",
@@ -63,6 +70,8 @@ _MESSAGES = {
     "points, so the result may be inaccurate. Raise checkpoints or radius, or drop checkpoints to solve by tolerance.",
     Ending.STOPPED_INACCURATE: "The stop condition was met at t = {t}, but this result is far from the reference "
     "solve's: see errors.reference. Lower rtol and atol, or take more steps or check points.",
+    Ending.PAST_BREAKDOWN: "The reference solve broke down before the end, so the fixed steps may have jumped a "
+    "singularity. Use method auto, which stops at one.",
     Ending.BLOW_UP: "The solution blows up near t = {t}. Check the signs and parameters, or end before that time.",
     Ending.UNDEFINED: "The equations give NaN or infinity at or just after t = {t}. Look for a root or logarithm of "
     "a negative number or a division by zero; guard it, as in sqrt(max(x, 0)), or add a stop condition.",

@@ -88,6 +88,10 @@ class Solver:
     dt: float | None = None  # positive, whichever way time runs
     max_steps: int | None = None  # None: no limit for fixed steps, the default limit for adaptive ones
 
+    @property
+    def has_fixed_steps(self) -> bool:
+        return self.method == "rk4" or self.checkpoints is not None
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:

@@ -15,12 +15,16 @@ from sask.solvers.system import make_system
 
 # In units of work, a nanosecond or less each. The clock must not decide, or a rerun could give another result.
 _EXPLICIT_BUDGET = 3e9
-_IMPLICIT_BUDGET = 5e8
-_PYTHON_CALL = 3000
+_IMPLICIT_BUDGET = 1.5e9
+_MOST_CALLS = 150_000  # from LSODA, through Python
 _LARGEST_IMPLICIT = 1100  # unknowns; LSODA factorises a full matrix
 # LSODA's rtol, and its atol as a share of the member's. Near the limit of precision it can stall, so it tries twice.
 _IMPLICIT_TOLERANCES = ((1e-13, 1e-3), (1e-11, 1e-2))
 _EXPLICIT_ATOL_SHARE = 1e-5
+
+
+class BreakdownError(Exception):
+    pass
 
 
 class _OverBudgetError(Exception):
@@ -40,10 +44,14 @@ class Reference:
         self._midpoint = _workspace(model, get_ident())
 
     def solve(self, member: int, initial: Array, atol: Array, marks: Array) -> Array | None:
-        """`[mark, unknown]` at these distances from the start, or None if neither method got there."""
+        """`[mark, unknown]` at these distances from the start, or None if that would take too long.
+
+        Raises BreakdownError if neither method got there, and the first because its steps shrank to nothing.
+        """
         states, tight = np.empty((len(marks), len(initial))), atol * _EXPLICIT_ATOL_SHARE
         budget = _EXPLICIT_BUDGET / (self._model.cost + 4 * len(initial))
-        if midpoint.integrate(self._midpoint, self._batch, member, initial.copy(), tight, marks, states, budget):
+        outcome = midpoint.integrate(self._midpoint, self._batch, member, initial.copy(), tight, marks, states, budget)
+        if outcome == midpoint.DONE:
             return states
         for rtol, share in _IMPLICIT_TOLERANCES if len(initial) <= _LARGEST_IMPLICIT else ():
             overall = rtol * (np.abs(initial).max() or 1.0)
@@ -53,13 +61,15 @@ class Reference:
             with suppress(_OverBudgetError):
                 if self._by_lsoda(member, initial, rtol, tight, marks, states):
                     return states
+        if outcome == midpoint.COLLAPSED:
+            raise BreakdownError
         return None
 
     def _by_lsoda(self, member: int, x: Array, rtol: float, atol: Array, marks: Array, states: Array) -> bool:
         from scipy.integrate import ODEintWarning, odeint  # slow to import
 
         system, batch, rate = self._midpoint.system, self._batch, np.empty_like(x)
-        calls_left = _IMPLICIT_BUDGET / (self._model.cost + _PYTHON_CALL + len(x) ** 2 / 8)
+        calls_left = min(_MOST_CALLS, _IMPLICIT_BUDGET / (self._model.cost + len(x) ** 2 / 16))
 
         def slope(point: Array, s: float) -> Array:
             nonlocal calls_left

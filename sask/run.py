@@ -12,7 +12,7 @@ from sask.model.compiled import compile_problem
 from sask.native.jit import working_clock
 from sask.outcomes import FIRST_FAILURE, Ending, Outcomes
 from sask.plan import Indices, Plan
-from sask.reference import Reference
+from sask.reference import BreakdownError, Reference
 from sask.slices import Resume, positions
 from sask.solvers.batch import CONTROLS, ELAPSED, EVALUATIONS, NEXT_OUTPUT, OUTPUTS, STEPS, UPDATES, WORK
 from sask.solvers.loading import make_batch
@@ -142,7 +142,13 @@ class Run:
         values[:-1] = self.y[row, :reached, : model.states].reshape(reached, model.size)
         marks[-1], values[-1] = batch.control[row, ELAPSED], batch.state[row]
         initial = self._members.initial[row].ravel()
-        truth = self._reference.solve(row, initial, model.by_unknown(solver.atol), marks)
+        try:
+            truth = self._reference.solve(row, initial, model.by_unknown(solver.atol), marks)
+        except BreakdownError:
+            # Step control notices a singularity by itself, but fixed steps can jump it.
+            if solver.has_fixed_steps and batch.ending[row] == Ending.FINISHED:
+                batch.ending[row] = Ending.PAST_BREAKDOWN
+            return None
         return None if truth is None else Comparison(solver, initial, values, truth)
 
     def measure_exact_errors(self) -> None:

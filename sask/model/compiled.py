@@ -13,7 +13,7 @@ from sask.model.field_response import Response, UnstructuredError, field_respons
 from sask.model.lowering import stop_margin, to_kernel_leaves
 from sask.model.programs import Circulants, Rows, Stages, schedule
 from sask.model.structure import Pattern, axes_in, dependences, union
-from sask.model.switches import gate_switches
+from sask.model.switches import gate_switches, pulse_times
 from sask.plan import Domain, Indices, Problem
 
 
@@ -59,6 +59,7 @@ class Model:
         self.points = domain.points if domain else 1
         self.size = self.states * self.points
         gated, self.breaks = gate_switches(equations)
+        self.pulses = pulse_times(equations)
         trees, self.arguments = to_kernel_leaves([*gated, *([stop_margin(stop)] if stop else [])], self.states)
         self.equations = trees[: self.states]
         self._dependences = dependences(self.equations, self.states + 1)

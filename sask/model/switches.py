@@ -14,6 +14,8 @@ NEVER = number(0)  # the period of a break that does not repeat
 Break = tuple[Node, Node]  # a time and a period, both of parameters
 
 _SWITCHES = COMPARISONS | {"sign", "abs", "min", "max", "floor", "ceil", "mod"}
+_SHARP_AT_ZERO = {"exp", "tanh", "cosh", "erf", "erfc", "atan"}
+_MILD_POWERS = {number(power) for power in range(9)}
 _MOST_INVERSIONS = 64
 _TURN = number(2 * math.pi)
 
@@ -30,6 +32,20 @@ def gate_switches(equations: Sequence[Node]) -> tuple[list[Node], list[Break]]:
             breaks |= dict.fromkeys(times)
             gated[current] = _gated(current, args)
     return [gated[equation] for equation in equations], list(breaks)
+
+
+def pulse_times(equations: Sequence[Node]) -> list[Break]:
+    """The middles of smooth pulses and fronts in t. A step that ends there cannot miss one, however narrow."""
+    timed, moving = containing(equations, "time"), containing(equations, "state", "space", "dx")
+    middles: dict[Break, None] = {}
+    for current in walk(equations):
+        if current in timed and current not in moving and current.args:
+            inner, exponent = current.args[0], current.args[-1]
+            if current.op in _SHARP_AT_ZERO:
+                middles |= dict.fromkeys(_crossings(inner, NEVER))
+            elif current.op == "pow" and inner.op in ("sin", "cos") and exponent not in _MILD_POWERS:
+                middles |= dict.fromkeys(_crossings(node("abs", inner) - 1, NEVER))
+    return list(middles)
 
 
 def _gated(switch: Node, args: list[Node]) -> Node:
@@ -66,6 +82,8 @@ def _crossings(tree: Node, period: Node) -> list[Break]:
         if expansion and expansion.first and not expansion.second:
             (at_zero,) = substitute([current], {TIME: number(0)})
             found.append(((level - at_zero) / expansion.first, _scaled(period, 1 / expansion.first)))
+        elif current.op == "mul" and current.args[0] is current.args[1]:
+            pending.append((node("pow", current.args[0], 2), level, period))
         elif sum(arg in timed for arg in current.args) == 1 and (inner := _undo(current, timed, level, period)):
             pending += inner
         else:
@@ -88,6 +106,8 @@ def _undo(current: Node, timed: set[Node], level: Node, period: Node) -> list[tu
             return [(inner, level - other, period)]
         case "sub":
             return [(inner, level + other if comes_first else other - level, period)]
+        case "neg" | "mul" | "div" if level is number(0) and period is NEVER and (comes_first or current.op == "mul"):
+            return [(inner, level, NEVER)]
         case "neg":
             return [(inner, -level, period)]
         case "mul":
@@ -98,6 +118,8 @@ def _undo(current: Node, timed: set[Node], level: Node, period: Node) -> list[tu
             return []
         case "abs":
             return [(inner, level, NEVER), (inner, -level, NEVER)]
+        case "pow" if level is number(0) and comes_first:
+            return [(inner, level, NEVER)]
         case "pow" if other is number(2) and comes_first:
             return [(inner, node("sqrt", level), NEVER), (inner, -node("sqrt", level), NEVER)]
         case "exp":

@@ -59,6 +59,7 @@ class Batch(Struct):
     varying_arguments: Matrix  # [index in `varying`, member]
     break_times: Matrix  # [break, member or all]
     break_periods: Matrix  # the same; 0 for a single break
+    jumps: int  # the breaks after these only mark smooth pulses, and fixed steps pass over them
     uses_time: bool  # or a state that stands for it
     switches: bool  # the equations jump or kink with the state
     allowance: Vector  # what is left of this call's work and outputs
@@ -98,11 +99,13 @@ def next_output(batch: Batch, member: int) -> int:
 
 
 @kernel
-def enter_stretch(system: System, batch: Batch, member: int, s: float, first_lane: int, lanes: int) -> float:
+def enter_stretch(
+    system: System, batch: Batch, member: int, s: float, first_lane: int, lanes: int, adaptive: bool
+) -> float:
     """Set the gate time for the stretch that follows s, and return where it ends: at a break or the end."""
     direction, limit = math.copysign(1.0, batch.span[member]), abs(batch.span[member])
     column = member if batch.break_times.shape[1] > 1 else 0
-    for index in range(batch.break_times.shape[0]):
+    for index in range(len(batch.break_times) if adaptive else batch.jumps):
         at, period = direction * (batch.break_times[index, column] - batch.start), batch.break_periods[index, column]
         if 0 < period < np.inf:
             origin, turn = at, np.floor((s - at) / period)
@@ -142,7 +145,8 @@ def take_up(system: System, batch: Batch, member: int, first_lane: int, lanes: i
             return False
         while next_mark(batch, member) <= 0:
             copy(state, batch.y[next_output(batch, member)], system.size)
-        if system.has_stop and margin_at(system, state, batch.start, first_lane) < 0:
+        # A start on the boundary goes on, as a ball thrown from the ground must under h <= 0.
+        if system.has_stop and margin_at(system, state, batch.start, first_lane) < -TINY:
             batch.ending[member] = STOPPED
         elif batch.span[member] == 0:
             batch.ending[member] = FINISHED

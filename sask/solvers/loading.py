@@ -13,7 +13,7 @@ from sask.solvers.batch import CONTROLS, Batch
 def make_batch(model: Model, members: Members, state: Array, control: Array, ending: Indices, y: Array) -> Batch:
     """`y` is `[member, time, variable]`, and perhaps `point`. Steppers fill in its states, which come first."""
     time = members.plan.time
-    breaks = [*model.breaks, *((at, NEVER) for at in time.breaks)]
+    breaks = [*model.breaks, *((at, NEVER) for at in time.breaks), *model.pulses]
     values = members.constants([*model.arguments, *(part for pair in breaks for part in pair)])
     arguments, break_parts = values[: len(model.arguments)], values[len(model.arguments) :]
     varying = [index for index, value in enumerate(arguments) if value.ndim]
@@ -39,6 +39,7 @@ def make_batch(model: Model, members: Members, state: Array, control: Array, end
         varying_arguments=np.array([arguments[index] for index in varying]).reshape(len(varying), members.count),
         break_times=break_rows[0::2].copy(),
         break_periods=break_rows[1::2].copy(),
+        jumps=len(breaks) - len(model.pulses),
         uses_time=model.uses_time,
         switches=model.dependence.switches,
         allowance=np.zeros(2),
@@ -61,6 +62,7 @@ def lone_batch(start: float, span: float, state: Array) -> Batch:
         varying_arguments=np.zeros((0, 0)),
         break_times=np.zeros((0, 0)),
         break_periods=np.zeros((0, 0)),
+        jumps=0,
         uses_time=False,
         switches=False,
         allowance=np.ones(2),

@@ -22,6 +22,7 @@ from sask.solvers.batch import (
 from sask.solvers.system import System, copy, slope_at
 
 RTOL = 2e-14
+DONE, TOO_LONG, COLLAPSED = range(3)
 _ROWS = 7  # of 2, 4, ... 14 substeps, for order 14
 _PARTS = 2.0 * np.minimum(np.arange(1, LANES + 1), _ROWS)
 _AIM = 6  # the row that steps are sized for, which leaves one in reserve
@@ -53,7 +54,7 @@ def _enter(system: System, batch: Batch, member: int, s: float) -> float:
     """Take up a member at s, and return where the stretch ends."""
     set_shared_arguments(system, batch)
     set_arguments(system, batch, member, 0, LANES)
-    return enter_stretch(system, batch, member, s, 0, LANES)
+    return enter_stretch(system, batch, member, s, 0, LANES, True)
 
 
 # For an integrator in Python.
@@ -63,8 +64,8 @@ slope, enter = entry(_slope), entry(_enter)
 @entry
 def integrate(
     solver: Midpoint, batch: Batch, member: int, x: Vector, atol: Vector, marks: Vector, out: Matrix, budget: float
-) -> bool:
-    """From x to each of the marks. False as soon as that looks like taking more than `budget` evaluations."""
+) -> int:
+    """From x to each of the marks. It gives up as soon as that looks like taking more than `budget` evaluations."""
     s = reviewed_at = 0.0
     step, mark, attempts = marks[-1] / 64, 0, 0
     cost = _AIM * _AIM + 1 if solver.system.points else 4 * _ROWS
@@ -82,11 +83,13 @@ def integrate(
         if attempts % _WINDOW == 0:
             windows_left = (marks[-1] - s) / (s - reviewed_at)
             if not (attempts + windows_left * _WINDOW) * cost < budget:
-                return False
+                return TOO_LONG
             reviewed_at = s
-        if step < EPSILON * s + TINY or attempts * cost > budget:
-            return False
-    return True
+        if step < EPSILON * s + TINY:
+            return COLLAPSED
+        if attempts * cost > budget:
+            return TOO_LONG
+    return DONE
 
 
 @kernel

@@ -95,3 +95,9 @@ def test_a_failed_field_leaves_nothing_behind_for_the_next(solver, points):
     alone, after = fields([0.5]), fields([1e100, -2, 0.5])
     assert list(after.status) == ["failed", "failed", "succeeded"]
     np.testing.assert_array_equal(after.y[2], alone.y[0])
+
+
+def test_fixed_steps_that_jump_a_singularity_are_doubted():
+    member = solve({"x": "-1/x"}, {"x": 1}, 2, {"method": "rk4", "steps": 1000}, reference="all").member(0)
+    assert (member["status"], member["errors"]["reference"]) == ("succeeded", None)
+    assert "singularity" in member["message"]

@@ -1,5 +1,7 @@
 """Output times, breaks, stops and observables, for every method."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -119,3 +121,35 @@ def test_observables_follow_the_states(solver):
 def test_a_stop_on_the_edge_of_the_domain_is_met(solver, equation, when):
     member = solve({"h": equation}, {"h": 1}, 3, solver, stop="h < 0").member(0)
     assert (member["status"], member["t"]) == ("succeeded", pytest.approx(when, rel=1e-4))
+
+
+@with_solvers(ADAPTIVE)
+@pytest.mark.parametrize(
+    ("forcing", "area"),
+    [
+        ("exp(-(t - on)^2/(2*1e-3^2))", 1e-3 * np.sqrt(2 * np.pi)),
+        ("exp(-1e6*((t - on)*(t - on)))", 1e-3 * np.sqrt(np.pi)),
+        ("exp(-((t - on)/1e-3)^4)", 2e-3 * math.gamma(5 / 4)),
+        ("exp(-abs(t - on)*1e3)", 2e-3),
+        ("tanh((t - on)/1e-3) - tanh((t - on - 0.01)/1e-3)", 0.02),
+        ("1/(1 + exp(-1e3*(t - on))) - 1/(1 + exp(-1e3*(t - on - 0.01)))", 0.01),
+        ("sech(1e3*(t - on))^2", 2e-3),
+        ("exp(-((mod(t, 20) - 7)/1e-3)^2)", 5e-3 * np.sqrt(np.pi)),
+        ("sin(pi*(t - on)/10)^10000", 100 * math.comb(10000, 5000) / 2**10000),
+    ],
+)
+def test_smooth_pulses_in_time_are_never_stepped_over(solver, forcing, area):
+    result = solve({"x": forcing}, {"x": 0}, 100, solver, parameters={"on": 0}, sweep={"on": [3.3, 57.123]})
+    np.testing.assert_allclose(result.y[:, -1, 0], area, rtol=1e-6)
+
+
+def test_a_smooth_pulse_leaves_fixed_steps_as_they_are():
+    member = solve({"x": "exp(-(t - 0.55)^2)"}, {"x": 0}, 1, {"method": "rk4", "steps": 10}).member(0)
+    assert member["stats"]["steps"] == 10
+
+
+@EVERY
+@pytest.mark.parametrize(("speed", "lands"), [(5, 1), (-5, 0)])
+def test_a_start_on_the_boundary_of_a_stop_goes_on_if_it_moves_away(solver, speed, lands):
+    member = solve({"h": "v", "v": -10}, {"h": 0, "v": speed}, 3, solver, stop="h <= 0").member(0)
+    assert member["t"] == pytest.approx(lands, abs=1e-9)

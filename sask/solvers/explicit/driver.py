@@ -221,7 +221,7 @@ def _load(lanes: Lanes, batch: Batch, member: int, slot: int) -> bool:
     lanes.member[slot], lanes.span[slot] = member, span
     lanes.direction[slot] = math.copysign(1.0, batch.span[member])
     lanes.longest[slot] = longest_step(batch, member)
-    lanes.limit[slot] = enter_stretch(system, batch, member, control[ELAPSED], slot, spanned)
+    lanes.limit[slot] = enter_stretch(system, batch, member, control[ELAPSED], slot, spanned, lanes.adaptive)
     lanes.mark[slot] = next_mark(batch, member)
     lanes.review[slot] = next_review(control, lanes.max_steps, REVIEW_WINDOW)
     return True

@@ -77,7 +77,7 @@ def _follow(paper: Paper, batch: Batch, member: int, memory: Vector) -> None:
     has_model = False
     while batch.ending[member] == PENDING:
         s = control[ELAPSED]
-        limit = enter_stretch(system, batch, member, s, 0, LANES)
+        limit = enter_stretch(system, batch, member, s, 0, LANES, False)
         if not memory[HAS_BOX]:
             control[UPDATES] += s > 0
             control[EVALUATIONS] += box.count

@@ -86,7 +86,7 @@ def _attempt(solver: Tolerance, batch: Batch, member: int) -> bool:
     """Try one step. False once the member has ended, or gone back to the explicit method."""
     corrector, control, state = solver.corrector, batch.control[member], batch.state[member]
     system, s, span = corrector.first.system, control[ELAPSED], abs(batch.span[member])
-    limit, t = enter_stretch(system, batch, member, s, 0, LANES), time_at(batch, member, s)
+    limit, t = enter_stretch(system, batch, member, s, 0, LANES, True), time_at(batch, member, s)
     direction = math.copysign(1.0, batch.span[member])
     if control[STEP] == 0:
         slope_at(system, state, t, corrector.slope, 0)
