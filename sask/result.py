@@ -16,9 +16,11 @@ from numpy.typing import ArrayLike, NDArray
 from sask import report
 from sask.errors import SolveWarning
 from sask.formula.evaluate import Array
+from sask.limits import Limits
 from sask.outcomes import DOUBTFUL, FIRST_FAILURE, STATUSES, Ending, Outcomes, describe
 from sask.plan import Indices, Plan
 from sask.report import files, labelled, tables
+from sask.spec import make_plan
 
 if TYPE_CHECKING:
     import pandas
@@ -154,6 +156,10 @@ class Result:
         """Write the solution (.json .npy .npz .csv .nc), the table of members (.parquet) or a plot (.png .svg)."""
         files.save(self._source, Path(path))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A plan's formulas are compared by identity, so a copy of one is planned afresh.
+        return _restored, (self._plan.spec, self.y, self._source.outcomes, self._source.histories)
+
     def __repr__(self) -> str:
         from sask.report.overview import overview
 
@@ -162,6 +168,10 @@ class Result:
     @property
     def _indices(self) -> Indices:
         return np.arange(self._plan.members)
+
+
+def _restored(spec: dict[str, Any], y: Array, outcomes: Outcomes, histories: Mapping[int, Array]) -> Result:
+    return Result(make_plan(spec, Limits.unlimited()), y, lambda: outcomes, histories)
 
 
 def _checked(document: dict[str, Any]) -> dict[str, Any]:

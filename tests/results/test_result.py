@@ -1,6 +1,7 @@
 """`Result`, against closed forms."""
 
 import json
+import pickle
 import subprocess
 import sys
 
@@ -31,6 +32,19 @@ def test_a_member_is_plain_json(decay):
     assert member["final"] == pytest.approx({"x": np.exp(-4), "v": 4, "twice": 2 * np.exp(-4)}, rel=1e-8)
     miss = np.abs(decay.y[3, :, :2] - np.column_stack([np.exp(-2 * T), 2 * T])).max(axis=1)
     assert_allclose(member["error_history"]["exact"]["linf"], miss, atol=1e-15)
+
+
+def test_a_pickled_result_is_whole(decay, additive):
+    again = pickle.loads(pickle.dumps(decay))
+    assert again.member(1) == decay.member(1)
+    assert again.to_xarray().identical(decay.to_xarray())
+    assert_allclose(pickle.loads(pickle.dumps(additive)).sensitivity()["total"][:, -1, 0], [0.2, 0.8])
+
+
+def test_a_formula_of_any_depth_can_be_pickled():
+    problem = {"equations": {"x": 0}, "initial": {"x": 1}, "observables": {"sum": "+".join("x" * 3000)}}
+    result = sask.solve({"problem": problem, "time": {"end": 1}})
+    assert pickle.loads(pickle.dumps(result)).member(0)["final"]["sum"] == 3000
 
 
 def test_a_member_out_of_range_names_the_range(decay):
