@@ -15,6 +15,9 @@ from sask.formula.tree import Node, leaf, node, number
 from sask.limits import Limits
 
 _NUMBER = re.compile(r"([0-9.]+)(([eEdD])([-+]?)[0-9]+)?")
+# Copied from a PDF, 10⁻³ arrives as 10-3 and 10³ as 103, and an equation may bring its number along.
+_FLAT_POWER = re.compile(r"10(-[0-9]{1,2}|[1-9][0-9]?)(?![0-9.])")
+_EQUATION_NUMBER = re.compile(r"(?<=\s)\([0-9]+(?:\.[0-9]+)*[a-f]?\)")
 _LIBRARY_CONSTANTS = {"pi": math.pi, "e": math.e, "tau": math.tau}
 _DEEPER = dict.fromkeys(signs.CLOSING, 1) | dict.fromkeys(signs.CLOSING.values(), -1)
 _DESCRIPTIONS = {
@@ -189,6 +192,10 @@ class Lexer:
             raise FormulaError(f"{message} Write * for a product.", word.position)
         if binding:
             raise FormulaError(signs.why_ambiguous(binding.text), word.position)
+        label = _EQUATION_NUMBER.match(self._text, word.position)
+        if label and label.end() > self._words[-1].position:
+            message = f"{quoted(label[0])} could be the equation's number. Remove it, or write * before it."
+            raise FormulaError(message, word.position)
         yield self._operator("TIMES", "mul", word)
 
     def _check_typeset_product(self, dot: Word) -> None:
@@ -217,7 +224,22 @@ class Lexer:
         self._last = word
         yield Token("VALUE", tree, word)
 
+    def _check_flat_power(self, word: Word) -> None:
+        if not (flat := _FLAT_POWER.match(self._text, word.position)):
+            return
+        before = self._words[max(0, self._next - 3) : self._next - 1]
+        typeset = len(before) == 2 and before[1].text in "·×"
+        if flat[1].startswith("-"):
+            doubtful = typeset or (not before and len(self._words) == 3)
+        else:
+            doubtful = typeset and before[0].kind == "number" and flat[0] == word.text
+        if doubtful:
+            message = f"{quoted(flat[0])} could be a power of ten that lost its superscript."
+            literal = flat[0].replace("-", " - ") if "-" in flat[0] else f"({flat[0]})"
+            raise FormulaError(f"{message} Write 10^{flat[1]} or {literal}.", word.position)
+
     def _number(self, word: Word) -> Node:
+        self._check_flat_power(word)
         digits = re.sub(r"_(?=[0-9]{3})", "", word.text) if "_" in word.text else word.text
         match = _NUMBER.match(digits)
         assert match
