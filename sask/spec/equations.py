@@ -11,13 +11,14 @@ from sask.spec.document import Path
 
 PATH = ("problem", "equations")
 _OF = r"(?:\((?:t|x,t|t,x)\))?"
+_D, _T = "[d𝑑ⅆ∂𝜕]", "[t𝑡]"  # an equation editor sets them in italics
 _LEFT_SIDES = [
     re.compile(form)
     for form in (
         rf"({NAME})'{_OF}",
-        rf"[d∂]({NAME}){_OF}/[d∂]t",
-        rf"[d∂]\(({NAME})\)/[d∂]t",
-        rf"[d∂]/[d∂]t\(?({NAME})\)?",
+        rf"{_D}({NAME}){_OF}/{_D}{_T}",
+        rf"{_D}\(({NAME})\)/{_D}{_T}",
+        rf"{_D}/{_D}{_T}\(?({NAME})\)?",
         rf"(?:(.+)_t|d(.+?)_?dt){_OF}",
     )
 ]

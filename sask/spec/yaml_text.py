@@ -13,7 +13,7 @@ import yaml
 from sask.errors import Fault
 from sask.formula.spelling import quoted
 from sask.limits import Limits
-from sask.spec.document import BLOCK, MOST_FAULTS, Path, duplicate, refuse, refuse_all
+from sask.spec.document import BLOCK, MOST_FAULTS, Path, duplicate, field_name, refuse, refuse_all
 from sask.spec.lines import MOST_LOCATED
 from sask.spec.values import DEEPEST, too_deep, too_many_values
 from sask.text import printable
@@ -151,6 +151,14 @@ class _Builder:
         message = f"Inside {{ }}, YAML ends a value at the ',' before {quoted(str(mapping.key))}. {hint}"
         refuse(message, self._line, (*mapping.path, name))
 
+    def _check_colon(self, mapping: _Open) -> None:
+        """`{k:2}` and `{k = 2}` are likewise keys without a value."""
+        name, *rest = re.split("[:=]", str(mapping.key), maxsplit=1)
+        if rest:
+            meant = quoted(f"{name.strip()}: {rest[0].strip()}")
+            message = f"YAML needs a colon and a space between a key and its value. Write {meant}."
+            self._fault(Fault(field_name(mapping.path), message, self._line))
+
     def _take_value(self, event: Any) -> None:
         if self.root is not None and getattr(event, "value", None) != "":
             refuse("The text holds more than one YAML document. Give each spec a file of its own.", self._line)
@@ -172,8 +180,10 @@ class _Builder:
         value = event.value if is_text else _scalar(event.value)
         if value is not None and path and path[0] in _VERBATIM:
             value = event.value
-        if value is None and path and (parent := self._open[-1]).in_brackets and parent.key and parent.value:
-            self._check_comma(parent)
+        if value is None and path and (parent := self._open[-1]).in_brackets and parent.key:
+            if parent.value:
+                self._check_comma(parent)
+            self._check_colon(parent)
         if event.style == "|":
             self.lines[*path, BLOCK] = self._line + 1
         if event.anchor:

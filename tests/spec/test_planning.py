@@ -95,6 +95,7 @@ def test_values_are_checked_again_when_the_formulas_are_reused():
         "x' = v\nv' = -x",
         ["dx/dt = v", "d v / d t = -x"],
         "x′ = v; v′(t) = −x;  % MATLAB",
+        ["𝑑x/𝑑𝑡 = 𝑣", "𝜕v/𝜕𝑡 = −𝑥"],
         "ẋ = v,\nv̇ = -x",
         "! Fortran\ndxdt = v\n\nd(v)/dt = 1 - x  # goes on\n   - 1",
         "d/dt x = v*(v >= 0)\ndv(t)/dt = -x",

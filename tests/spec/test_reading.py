@@ -89,6 +89,8 @@ def test_yaml_aliases_merges_flow_style_and_pasted_indentation():
         ("a: {x: 1\nb: 2", 1, "Close"),
         ("a: 1\nb: {x: max(x, 0), y: 1}", 2, "quotes"),
         ("a: {k: 0,5}", 1, "0.5"),
+        ("a: {k:2}", 1, "'k: 2'"),
+        ("a: 1\nb: {j: 1, k = 2*pi}", 2, "'k: 2*pi'"),
         ("a: 1\n---\nb: 1", 3, "more than one"),
         ("a: !!python/object/apply:os.getcwd []", 1, "tag"),
         ("a: &a [*a]", 1, "alias"),
