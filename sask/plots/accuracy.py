@@ -112,6 +112,11 @@ def cost(view: View) -> Sheet:
         for column, panel in enumerate(axes, start=1):
             (line,) = panel.loglog(points[:, column], errors, color=colour, marker=marker, markersize=5, lw=1.5)
         keys.append((line, family))
+    for panel in axes:
+        # Within one decade Matplotlib labels the minor ticks, and those labels run into each other.
+        low, high = np.log10(panel.get_xlim())
+        panel.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
     canvas.label(axes[0], x="right-hand-side evaluations", y=f"{_NORM_NAMES[0]} at the end")
     canvas.label(axes[1], x="seconds")
     canvas.legend(sheet, keys)

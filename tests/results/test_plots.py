@@ -117,6 +117,15 @@ def test_error_against_cost_shows_the_order_of_rk4():
     assert np.diff(errors) / np.diff(evaluations) == pytest.approx(-4, abs=0.25)
 
 
+def test_costs_that_lie_close_have_labels_that_do_not_overlap():
+    spec = solved.swept(solved.DECAY | {"solver": "rk4"}, solver__steps=[5500, 12000])
+    figure = sask.solve(spec).plot("cost")
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        boxes = [text.get_window_extent() for text in axes.get_xticklabels(which="both") if text.get_text()]
+        assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+
+
 def test_spectrum():
     problem = {"equations": {"x": "v", "v": "-4*x"}, "initial": {"x": 1, "v": 1}}
     points = sask.solve({"problem": problem, "time": {"end": 1}}).plot("spectrum").axes[0].collections[0].get_offsets()
