@@ -136,6 +136,12 @@ def test_sensitivity_and_its_warning(page, service):
     expect(part(page, "notices")).to_contain_text("not converged")
 
 
+def test_every_plots_tab_shows_in_a_narrow_window(page, service):
+    page.set_viewport_size({"width": 1150, "height": 900})
+    open_job(page, service, solved.DECAY | {"sweep": {"vary": {"k": [1, 2], "solver.rtol": [1e-4, 1e-8]}}})
+    expect(button(page, "Grid")).to_be_in_viewport(ratio=1, timeout=5000)
+
+
 def test_the_crib_beside_the_editor_is_valid(page, service):
     page.goto(service.url)
     problem, *additions = page.locator(".crib pre").all_inner_texts()
