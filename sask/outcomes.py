@@ -70,8 +70,8 @@ _MESSAGES = {
     "points, so the result may be inaccurate. Raise checkpoints or radius, or drop checkpoints to solve by tolerance.",
     Ending.STOPPED_INACCURATE: "The stop condition was met at t = {t}, but this result is far from the reference "
     "solve's: see errors.reference. Lower rtol and atol, or take more steps or check points.",
-    Ending.PAST_BREAKDOWN: "The reference solve broke down before the end, so the fixed steps may have jumped a "
-    "singularity. Use method auto, which stops at one.",
+    Ending.PAST_BREAKDOWN: "The reference solve broke down on the way, so this result may lie at or beyond a "
+    "singularity. Solve a little further by method auto, which says where one is.",
     Ending.BLOW_UP: "The solution blows up near t = {t}. Check the signs and parameters, or end before that time.",
     Ending.UNDEFINED: "The equations give NaN or infinity at or just after t = {t}. Look for a root or logarithm of "
     "a negative number or a division by zero; guard it, as in sqrt(max(x, 0)), or add a stop condition.",

@@ -145,8 +145,8 @@ class Run:
         try:
             truth = self._reference.solve(row, initial, model.by_unknown(solver.atol), marks)
         except BreakdownError:
-            # Step control notices a singularity by itself, but fixed steps can jump it.
-            if solver.has_fixed_steps and batch.ending[row] == Ending.FINISHED:
+            # Fixed steps can jump a singularity, and any method can end on one.
+            if batch.ending[row] == Ending.FINISHED:
                 batch.ending[row] = Ending.PAST_BREAKDOWN
             return None
         return None if truth is None else Comparison(solver, initial, values, truth)

@@ -81,9 +81,12 @@ class _Explicit(Stepper):
         self._fuser = fuser_for(model, self._lanes.adaptive)
 
     def advance(self, batch: Batch, queue: Indices, memory: Array) -> None:
-        allowed = batch.allowance[WORK]
-        driver.advance(self._lanes, batch, queue, self._fuser.address(self._lanes))
-        self._fuser.charge(allowed - batch.allowance[WORK])
+        fuser, allowance = self._fuser, batch.allowance
+        if 0 < fuser.work_left < allowance[WORK]:
+            allowance[WORK] = fuser.work_left  # so that the rest of this solve gains too
+        allowed = allowance[WORK]
+        driver.advance(self._lanes, batch, queue, fuser.address(self._lanes))
+        fuser.work_left -= allowed - allowance[WORK]
 
 
 class _ByTolerance(Stepper):

@@ -97,7 +97,8 @@ def test_a_failed_field_leaves_nothing_behind_for_the_next(solver, points):
     np.testing.assert_array_equal(after.y[2], alone.y[0])
 
 
-def test_fixed_steps_that_jump_a_singularity_are_doubted():
-    member = solve({"x": "-1/x"}, {"x": 1}, 2, {"method": "rk4", "steps": 1000}, reference="all").member(0)
+@pytest.mark.parametrize(("equation", "solver"), [("-1/x", {"method": "rk4", "steps": 1000}), ("x^2/2", {})])
+def test_a_result_beyond_or_at_a_singularity_is_doubted(equation, solver):
+    member = solve({"x": equation}, {"x": 1}, 2, solver, reference="all").member(0)
     assert (member["status"], member["errors"]["reference"]) == ("succeeded", None)
     assert "singularity" in member["message"]

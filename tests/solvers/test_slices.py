@@ -128,7 +128,7 @@ def test_fusing_the_stages_changes_no_bit(solver, equations):
     fuser = fuser_for(compile_problem(make_plan(spec).problem), solver["method"] != "rk4")
     plain = quietly(spec)
     assert fuser._library is None
-    fuser.charge(1e12)
+    fuser.work_left = 0
     fused = quietly(spec)
     assert fuser._library is not None
     assert fused.y.tobytes() == plain.y.tobytes()

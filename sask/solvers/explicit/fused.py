@@ -1,7 +1,8 @@
 """All the stages of an attempt as one kernel, so that states and slopes stay in registers between them.
 
 It does the arithmetic of `lanes.run_stage` in the same order, and so gives the same bits. That lets it be compiled
-whenever the work done on a small system has come to justify it.
+whenever the work done on a small system has come to justify it. Equations with elementary functions gain nothing,
+whether those are called or written out.
 """
 
 from collections.abc import Sequence
@@ -28,15 +29,12 @@ class Fuser:
         stages = dop853.LAST_STAGE if adaptive else rk4.LAST_STAGE
         operations = stages * (len(walk(model.equations)) + (stages // 2 + 2) * model.size)
         fits = model.domain is None and operations <= _MOST_OPERATIONS and not calls_routines(model.equations)
-        self._work_left = operations * _WORK_TO_COMPILE if fits else float("inf")
+        self.work_left = operations * _WORK_TO_COMPILE if fits else float("inf")
         self._library: Library | None = None
-
-    def charge(self, work: float) -> None:
-        self._work_left -= work
 
     def address(self, lanes: Lanes) -> int:
         """Of the kernel, or 0 if there is none for these lanes."""
-        if self._work_left > 0 or lanes.width % WIDE:
+        if self.work_left > 0 or lanes.width % WIDE:
             return 0
         self._library = library = self._library or compile_kernels([_attempt(self._equations, lanes)], hot=True)
         return library.addresses[0]
