@@ -178,6 +178,19 @@ def peek(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching an entry that will soon be written. It may lie beyond the array."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> None:
+        place = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, _INDEX(1), _INDEX(2), _INDEX(1)])  # to write, kept near, data
+
+    return types.void(array, types.int64), lower
+
+
+@intrinsic
 def store(typing: Any, array: Any, index: Any, pack: Any) -> Any:
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> None:
         builder.store(args[2], _element(context, builder, signature, args, pack), align=8)

@@ -17,6 +17,7 @@ from sask.solvers.batch import STIFF, SWITCHED, WORK, Batch
 from sask.solvers.crossing import make_search
 from sask.solvers.explicit import dop853, driver
 from sask.solvers.explicit.fused import fuser_for
+from sask.solvers.explicit.layout import lane_width, make_lanes, stage_work
 from sask.solvers.koopman import layout, paper, tolerance
 from sask.solvers.koopman.correction import CHECKS, make_corrector
 from sask.solvers.koopman.eigen import EigenPropagator
@@ -37,7 +38,7 @@ class Stepper(ABC):
 
 
 def stepper_for(model: Model, solver: Solver, members: int) -> Stepper:
-    return _stepper(model, solver, driver.lane_width(model, members), get_ident())
+    return _stepper(model, solver, lane_width(model, members), get_ident())
 
 
 @lru_cache(maxsize=8)
@@ -77,7 +78,7 @@ def _is_level_one(solver: Solver) -> bool:
 
 class _Explicit(Stepper):
     def __init__(self, model: Model, solver: Solver, width: int, hands_over: bool) -> None:
-        self._lanes = driver.make_lanes(model, solver, width, hands_over)
+        self._lanes = make_lanes(model, solver, width, hands_over)
         self._fuser = fuser_for(model, self._lanes.adaptive)
 
     def advance(self, batch: Batch, queue: Indices, memory: Array) -> None:
@@ -115,7 +116,7 @@ class _Auto(Stepper):
 
     @cached_property
     def _koopman(self) -> Stepper:
-        return _ByTolerance(self._model, self._solver, dop853.LAST_STAGE * driver.stage_work(self._model))
+        return _ByTolerance(self._model, self._solver, dop853.LAST_STAGE * stage_work(self._model))
 
     def advance(self, batch: Batch, queue: Indices, memory: Array) -> None:
         is_stiff = batch.control[:, STIFF] > 0

@@ -4,31 +4,24 @@ import math
 
 import numpy as np
 
-from sask.model.compiled import Model
-from sask.native.calls import call_kernel
 from sask.native.jit import entry, kernel
-from sask.native.structs import Integers, carve, scratch
+from sask.native.structs import Integers
 from sask.native.vectors import (
     LANES,
     WIDE,
     Loader,
     as_bits,
     flat,
-    larger,
     load,
     load_wide,
     lowest_bit,
-    round_up,
     smaller,
     store,
     where,
     width_of,
 )
 from sask.outcomes import Ending
-from sask.plan import Solver
-from sask.solvers import crossing
 from sask.solvers.batch import (
-    CONTROLS,
     ELAPSED,
     EVALUATIONS,
     FINISHED,
@@ -39,7 +32,6 @@ from sask.solvers.batch import (
     STEPS,
     STIFFNESS,
     STOPPED,
-    TINY,
     UPDATES,
     WORK,
     Batch,
@@ -50,99 +42,17 @@ from sask.solvers.batch import (
     hand_over,
     longest_step,
     next_mark,
-    next_output,
     next_review,
     review,
     set_shared_arguments,
     take_up,
-    time_at,
 )
 from sask.solvers.explicit import dop853, rk4
-from sask.solvers.explicit.lanes import (
-    DENSE_TERMS,
-    IDLE,
-    Lanes,
-    evaluate,
-    for_unknowns,
-    gather,
-    hermite_terms,
-    interpolant,
-    interpolate,
-    scatter,
-    set_times,
-    wants_interpolant,
-)
-from sask.solvers.system import make_system, margin_at
+from sask.solvers.explicit.interior import locate_stop, prepare_interpolant, state_at, write_outputs
+from sask.solvers.explicit.lanes import IDLE, Lanes, evaluate, for_unknowns, gather, scatter
 
 REVIEW_WINDOW = 2.0**17
-_MOST_LANES = 64  # as many as an integer has bits
-_CACHED_UNKNOWNS = 256  # with some twenty arrays of this many numbers, a step about fits the first-level cache
 _LANE_CONTROLS = UPDATES  # the columns before this one live in the lanes while a member does
-
-_BY_LANE = "start direction span longest limit mark review before after accepted undefined near_stop trouble".split()  # noqa: SIM905
-
-
-def lane_width(model: Model, members: int) -> int:
-    if model.domain:
-        return LANES
-    width = max(LANES, min(round_up(members, LANES), _MOST_LANES, _CACHED_UNKNOWNS // model.size // LANES * LANES))
-    return width // WIDE * WIDE or width
-
-
-def _rows(model: Model) -> int:
-    return round_up(model.size, LANES) // LANES if model.domain else model.size
-
-
-def stage_work(model: Model) -> float:
-    """Of one stage, for one pack of lanes."""
-    return model.cost + 8 * _rows(model) + 10
-
-
-def make_lanes(model: Model, solver: Solver, width: int, hands_over: bool) -> Lanes:
-    adaptive, rows = solver.method != "rk4", _rows(model)
-    padded = round_up(rows * width, WIDE)
-    atol = scratch(padded) + 1.0
-    per_state = np.maximum(np.broadcast_to(solver.atol, model.states), TINY)
-    atol[: model.size if model.domain else rows * width] = np.repeat(per_state, model.points if model.domain else width)
-    unknowns = (rows + WIDE // LANES, width)
-    memory, arrays = carve(
-        width,
-        x=unknowns,
-        trial=unknowns,
-        stage=unknowns,
-        slopes=(dop853.STAGES if adaptive else rk4.STAGES, padded),
-        dense=(DENSE_TERMS + 1, padded),
-        signed_step=(padded,),
-        control=(CONTROLS, width),
-        **dict.fromkeys(_BY_LANE, (width,)),
-    )
-    return Lanes(
-        system=make_system(model, width),
-        tableau=dop853.tableau() if adaptive else rk4.TABLEAU,
-        search=crossing.make_search(),
-        adaptive=adaptive,
-        uses_time=model.uses_time,
-        hands_over=hands_over,
-        rtol=solver.rtol,
-        first_share=solver.rtol ** (1 / 8),
-        stiff_above=dop853.stiff_above(solver.rtol),
-        fixed_steps=solver.steps or 0,
-        fixed_step=solver.dt or 0,
-        max_steps=solver.max_steps or (0 if adaptive else np.inf),
-        stage_work=stage_work(model) * width / LANES,
-        width=width,
-        slots=1 if model.domain else width,
-        rows=rows,
-        padded=padded,
-        memory=memory,
-        atol=atol,
-        zeros=scratch(padded),
-        point=scratch(model.size),
-        point_slope=scratch(model.size),
-        member=np.full(width, IDLE),
-        margins=scratch(crossing.INTERVALS + 1, width),
-        **arrays,
-    )
 
 
 @entry
@@ -188,7 +98,7 @@ def _step(lanes: Lanes, load: Loader) -> int:
         dop853.attempt(lanes, load)
     else:
         rk4.attempt(lanes, load)
-    _prepare_interpolant(lanes, load)
+    prepare_interpolant(lanes, load)
     due = 0
     for first in range(0, lanes.width, width_of(load)):
         due |= _commit(lanes, load, first) << first
@@ -252,47 +162,6 @@ def _restart(lanes: Lanes) -> None:
 
 
 @kernel
-def _prepare_interpolant(lanes: Lanes, load: Loader) -> None:
-    needed, evaluations = False, lanes.control[EVALUATIONS]
-    extra = float(dop853.DENSE_EVALUATIONS) if lanes.adaptive else 0.0
-    for first in range(0, lanes.width, width_of(load)):
-        wanted = wants_interpolant(lanes, load, first)
-        if as_bits(wanted):
-            needed = True
-            store(evaluations, first, load(evaluations, first) + where(wanted, extra, 0.0))
-    if needed:
-        hermite_terms(lanes, dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE)
-        if lanes.adaptive:
-            dop853.higher_terms(lanes)
-            dop853.check_interpolant(lanes)
-        if lanes.system.has_stop:
-            _screen_for_stops(lanes)
-
-
-@kernel
-def _screen_for_stops(lanes: Lanes) -> None:
-    """Flag the lanes in which `crossing` would look beyond its first samples."""
-    system, margins = lanes.system, lanes.margins
-    if system.points:
-        lanes.near_stop[0] = 1.0
-        return
-    for sample in range(crossing.INTERVALS + 1):
-        theta = sample / crossing.INTERVALS
-        for at in range(0, lanes.rows * lanes.width, LANES):
-            store(lanes.stage, at, load(lanes.trial, at) if theta == 1 else interpolant(lanes, at, theta))
-        set_times(lanes, lanes.stage, theta)
-        call_kernel(system.stop.addresses[0], lanes.stage, system.arguments, margins[sample], 0, lanes.width, 0)
-    for first in range(0, lanes.width, LANES):
-        lowest = smaller(load(margins[0], first), load(margins[crossing.INTERVALS], first))
-        bend = lowest * 0.0
-        for sample in range(1, crossing.INTERVALS):
-            middle = load(margins[sample], first)
-            lowest = smaller(middle, lowest)
-            bend = larger(load(margins[sample - 1], first) - 2.0 * middle + load(margins[sample + 1], first), bend)
-        store(lanes.near_stop, first, where(lowest >= bend, 0.0, 1.0))
-
-
-@kernel
 def _commit(lanes: Lanes, load: Loader, first: int) -> int:
     """Move the accepted lanes of one pack forward. Returns a bit for each whose member needs attention."""
     control, width = lanes.control, lanes.width
@@ -317,14 +186,12 @@ def _attend(lanes: Lanes, batch: Batch, slot: int) -> bool:
     member, s = lanes.member[slot], lanes.control[ELAPSED, slot]
     if lanes.accepted[slot]:
         before = lanes.before[slot]
-        theta = _locate_stop(lanes, batch, slot) if lanes.near_stop[slot] else np.inf
+        theta = locate_stop(lanes, batch, slot) if lanes.near_stop[slot] else np.inf
         reached = before + theta * (s - before) if theta < 1 else s
-        while lanes.mark[slot] <= reached:
-            _state_at(lanes, slot, (lanes.mark[slot] - before) / (s - before), batch.y[next_output(batch, member)])
-            lanes.mark[slot] = next_mark(batch, member)
+        write_outputs(lanes, batch, slot, reached)
         if theta <= 1:
             _save(lanes, batch, slot)
-            _state_at(lanes, slot, theta, batch.state[member])
+            state_at(lanes, slot, theta, batch.state[member])
             batch.control[member, ELAPSED], batch.ending[member] = reached, STOPPED
             _vacate(lanes, slot)
             return False
@@ -361,28 +228,3 @@ def _give_up(lanes: Lanes, batch: Batch, slot: int) -> bool:
         return True
     batch.ending[member] = ending
     return False
-
-
-@kernel
-def _state_at(lanes: Lanes, slot: int, theta: float, out: np.ndarray) -> None:
-    if theta >= 1:
-        gather(lanes, flat(lanes.x), slot, out)
-    else:
-        interpolate(lanes, slot, theta, out)
-
-
-@kernel
-def _locate_stop(lanes: Lanes, batch: Batch, slot: int) -> float:
-    """The fraction of the last step at which the stop condition first holds; infinity if it never does."""
-    search = lanes.search
-    crossing.begin(search, _margin(lanes, batch, slot, 0.0), _margin(lanes, batch, slot, 1.0))
-    while search.busy:
-        crossing.feed(search, _margin(lanes, batch, slot, search.probe))
-    return search.high if search.found else np.inf
-
-
-@kernel
-def _margin(lanes: Lanes, batch: Batch, slot: int, theta: float) -> float:
-    _state_at(lanes, slot, theta, lanes.point)
-    s = lanes.after[slot] * theta + lanes.before[slot] * (1 - theta)
-    return margin_at(lanes.system, lanes.point, time_at(batch, lanes.member[slot], s), slot)

@@ -13,7 +13,21 @@ import numpy as np
 from sask.native.calls import call_kernel
 from sask.native.jit import kernel
 from sask.native.structs import Integers, Matrix, Struct, Table, Vector
-from sask.native.vectors import LANES, WIDE, Loader, flat, fma, load, load_wide, peek, spread, store, total, width_of
+from sask.native.vectors import (
+    LANES,
+    WIDE,
+    Loader,
+    flat,
+    fma,
+    load,
+    load_wide,
+    peek,
+    prefetch,
+    spread,
+    store,
+    total,
+    width_of,
+)
 from sask.solvers.crossing import Search
 from sask.solvers.system import System, slope_at
 
@@ -67,6 +81,7 @@ class Lanes(Struct):
     zeros: Vector  # flat
     point: Vector  # one member's unknowns, and their slope
     point_slope: Vector
+    pack: Vector
 
     member: Integers
     control: Matrix  # [column of Batch.control, lane]
@@ -192,6 +207,22 @@ def interpolate(lanes: Lanes, slot: int, theta: float, out: Vector) -> None:
     for at in range(first, lanes.rows * lanes.width, lanes.width):
         store(lanes.stage, at, interpolant(lanes, at, theta))
     gather(lanes, flat(lanes.stage), slot, out)
+
+
+@kernel
+def interpolate_several(lanes: Lanes, slot: int, theta: Any, out: Matrix) -> None:
+    """The same for an ODE at a pack of fractions, one for each row of `out`."""
+    dense, padded, values, rest = lanes.dense, lanes.padded, lanes.pack, 1 - theta
+    for i in range(lanes.rows):
+        at, value = i * lanes.width + slot, spread(0.0)
+        for term in range(DENSE_TERMS - 1 if lanes.adaptive else 2, -1, -1):
+            value = (value + peek(dense, term * padded + at)) * (rest if term % 2 else theta)
+        store(values, 0, value + peek(dense, DENSE_TERMS * padded + at))
+        for row in range(len(out)):
+            out[row, i] = values[row]
+    # Each lane writes to a place of its own: too many for the processor to foresee.
+    for ahead in range(out.size + LANES, 2 * out.size + 2 * LANES, LANES):
+        prefetch(out, ahead)
 
 
 @kernel
