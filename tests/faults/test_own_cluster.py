@@ -1,10 +1,13 @@
 """`dask scheduler`, `dask worker` and `sask serve --scheduler`, with TLS set up as Dask's manual says."""
 
+import shutil
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
 import sask
+import sask_worker
 from sask_service.cluster.embedded import throw_away_keys
 from support.faults import BRISK, MISCHIEF, SMALL, await_message
 from support.services import Service, dask, free_port, wait_until
@@ -56,6 +59,12 @@ def test_a_job_waits_for_a_fit_worker_and_says_why(cluster, replica, hold, tmp_p
     with cluster.worker("bare", PYTHONPATH=tmp_path) as bare:
         address = bare.await_log(r"Start worker at: +(\S+)")[1]
         await_message(replica, job.id, f"{address} has no sask")
+
+    changed = shutil.copytree(Path(sask_worker.__file__).parent, tmp_path / "changed" / "sask_worker")
+    (changed / "packing.py").write_text((changed / "packing.py").read_text() + "CHANGED = True\n")
+    with cluster.worker("changed", PYTHONPATH=changed.parent) as other_build:
+        address = other_build.await_log(r"Start worker at: +(\S+)")[1]
+        await_message(replica, job.id, f"{address} has sask version {sask.__version__}+")
 
     (tmp_path / "sask.py").write_text("__version__ = '0.0.1'")
     with cluster.worker("old", PYTHONPATH=tmp_path) as old:

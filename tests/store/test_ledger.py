@@ -77,7 +77,7 @@ def test_a_claim_holds_all_that_is_needed_to_go_on(store, writer):
 def test_after_an_upgrade_unfinished_chunks_start_again(store, writer, monkeypatch):
     writer.commit(0, 4, made_up_slice(0, 4, 0, 4))
     job = writer.commit(4, 10, made_up_slice(4, 10, 0, [4, 4, 1, 1, 1, 1]))
-    monkeypatch.setattr(sask, "__version__", "99.0")
+    monkeypatch.setattr("sask_service.store.ledger.BUILD", f"{sask.__version__}+other-solvers")
     claim = writer.ledger.claim(job.id)
     assert (claim.chunks, claim.job.succeeded, claim.job.progress) == ((writer.chunks.pop(0),), 4, 0.4)
 

@@ -20,8 +20,6 @@ def backend(request, tmp_path_factory):
     data = tmp_path_factory.mktemp("release")
     with closing(sqlite3.connect(data / "sask.db")) as connection, connection:
         connection.executescript(request.param.read_text())
-        # The solvers' state is not part of the promise, and they change between releases under one version number.
-        connection.execute("UPDATE spec SET sask_version = 'earlier'")
     with Backend(Settings(data=data, workers=1)) as opened:
         yield opened
 

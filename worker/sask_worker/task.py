@@ -16,6 +16,7 @@ from sask.limits import Limits
 from sask.plan import Plan
 from sask.spec import make_plan
 from sask_worker import handover
+from sask_worker.build import BUILD
 from sask_worker.memory import reuse_freed_blocks
 from sask_worker.packing import PackedSlice, pack, unpack_resume
 
@@ -79,12 +80,13 @@ _plans = PlanCache()
 
 
 @cache
-def prepare() -> None:
-    """Load or compile the solvers, so that no slice has to."""
+def prepare() -> str:
+    """Load or compile the solvers, so that no slice has to. Returns their build."""
     from sask import engine
 
     reuse_freed_blocks()
     engine.warm_up()
+    return BUILD
 
 
 def run_slice(order: Order) -> PackedSlice | handover.Parcel | SpecNeeded | Failure:

@@ -15,6 +15,7 @@ from distributed import Client, KilledWorker
 
 import sask
 from sask_worker import task
+from sask_worker.build import BUILD
 
 ASK_VERSION = (pkgutil.resolve_name, "sask:__version__")  # a call that can be unpickled where sask is missing
 
@@ -80,9 +81,14 @@ class Worker:
         if version != sask.__version__:
             return f"Worker {self.address} has sask version {version}, not the service's. {remedy}"
         try:
-            await self.run(task.prepare, name="prepare")
+            build = await self.run(task.prepare, name="prepare")
         except (WorkerDied, LinkLost):
             raise
         except Exception as error:
             return f"Worker {self.address} cannot load the solvers ({type(error).__name__}: {error}). {remedy}"
+        if build != BUILD:
+            return (
+                f"Worker {self.address} has sask version {build}, whose solvers differ from the service's {BUILD}. "
+                "Install both from the same source and restart them."
+            )
         return None

@@ -13,13 +13,13 @@ import orjson
 import sqlalchemy as sa
 from sqlalchemy.exc import IntegrityError
 
-import sask
 from sask_service.store import tables
 from sask_service.store.changes import Changes
 from sask_service.store.database import Database
 from sask_service.store.errors import BadCursor, JobConflict, JobNotFound, KeyReused, QueueFull, StoreUnavailable
 from sask_service.store.records import ACTIVE, DELETED, Job
 from sask_service.store.tables import jobs
+from sask_worker.build import BUILD
 
 logger = logging.getLogger(__name__)
 
@@ -201,7 +201,7 @@ class JobStore:
             "created_at": time.time(),
         }
         job = Job.from_row(connection.execute(_INSERT, values).one())
-        connection.execute(_INSERT_SPEC, {"job": job.number, "sask_version": sask.__version__, "document": document})
+        connection.execute(_INSERT_SPEC, {"job": job.number, "sask_version": BUILD, "document": document})
         if labels:
             digests = [_digest(name, value) for name, text in labels.items() for value in (None, text)]
             connection.execute(tables.labels.insert(), [{"job": job.number, "digest": digest} for digest in digests])

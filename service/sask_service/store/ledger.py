@@ -13,11 +13,11 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.exc import IntegrityError
 
-import sask
 from sask_service.store.errors import Fenced
 from sask_service.store.jobs import IS_ACTIVE, JobStore
 from sask_service.store.records import Job
 from sask_service.store.tables import blocks, chunks, histories, jobs, leases, specs
+from sask_worker.build import BUILD
 from sask_worker.packing import PackedSlice
 
 _UNFINISHED_PROGRESS = 0.9999  # rounding must not show a running job as complete
@@ -134,7 +134,7 @@ class Ledger:
                 return None
             job = Job.from_row(row)
             spec = connection.execute(sa.select(specs).where(specs.c.job == job.number)).one()
-            if spec.sask_version != sask.__version__:
+            if spec.sask_version != BUILD:
                 job = _restart_unfinished_chunks(connection, job)
             stored = sa.select(*(chunks.c[field.name] for field in fields(Chunk))).where(chunks.c.job == job.number)
             found = tuple(Chunk(*chunk) for chunk in connection.execute(stored.order_by(chunks.c.start)))
@@ -188,13 +188,13 @@ def _held(job: Job, began: float) -> dict[str, object]:
 
 
 def _restart_unfinished_chunks(connection: sa.Connection, job: Job) -> Job:
-    """A solver's state means something only to the version that wrote it. Finished chunks stand."""
+    """A solver's state means something only to the build that wrote it. Finished chunks stand."""
     of_job = chunks.c.job == job.number
     unfinished = sa.select(chunks.c.start).where(of_job, ~chunks.c.done)
     for table in (blocks, histories):
         connection.execute(table.delete().where(table.c.job == job.number, table.c.start.in_(unfinished)))
     connection.execute(chunks.delete().where(of_job, ~chunks.c.done))
-    connection.execute(specs.update().where(specs.c.job == job.number).values(sask_version=sask.__version__))
+    connection.execute(specs.update().where(specs.c.job == job.number).values(sask_version=BUILD))
     totals = sa.select(sa.func.sum(chunks.c.succeeded), sa.func.sum(chunks.c.failed)).where(of_job)
     succeeded, failed = (int(total or 0) for total in connection.execute(totals).one())
     recount = jobs.update().where(jobs.c.number == job.number).returning(jobs)

@@ -55,7 +55,7 @@ class _OfJob(_Row):
 class SpecRow(_OfJob, table=True):
     __tablename__ = "spec"
 
-    sask_version: str = Field(sa_type=Text)  # that wrote the resume state of the job's chunks
+    sask_version: str = Field(sa_type=Text)  # the build that wrote the resume state of the job's chunks
     document: str = Field(sa_type=Text)  # JSON, kept as text because the order of its keys matters
 
 
