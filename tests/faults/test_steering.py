@@ -1,7 +1,7 @@
 import numpy as np
 
 from support.faults import ENDLESS, SMALL, SPEC
-from support.services import wait_until
+from support.services import is_alive, wait_until
 
 
 def test_cancel_keeps_what_was_stored_and_resume_goes_on(on_either, hold):
@@ -16,6 +16,15 @@ def test_cancel_keeps_what_was_stored_and_resume_goes_on(on_either, hold):
     job.assert_nothing_lost(on_either)
     on_either.http.post(f"/v1/jobs/{job.id}/resume").raise_for_status()
     job.assert_ends_undisturbed(on_either)
+
+
+def test_cancel_frees_a_worker_that_is_deep_in_one_step(on_sqlite, hold):
+    job = hold(on_sqlite)
+    on_sqlite.http.post(f"/v1/jobs/{job.id}/cancel").raise_for_status()
+    wait_until(lambda: not any(map(is_alive, job.holders())), "the held worker to end", 60)
+    on_sqlite.await_workers(2)
+    on_sqlite.http.post(f"/v1/jobs/{job.id}/resume").raise_for_status()
+    job.assert_ends_undisturbed(on_sqlite)
 
 
 def test_a_job_deleted_while_it_runs_stays_deleted(on_either, hold):

@@ -103,7 +103,7 @@ class Link:
             for address in self._known.keys() - threads.keys():
                 self._lose(address)
             for address in threads.keys() - self._known.keys():
-                worker = Worker(client, address, threads[address])
+                worker = Worker(client, address, threads[address], self._address is None, self._on_change)
                 self._known[address] = worker, asyncio.create_task(self._vet(worker))
             self._outage = None
             self._publish()

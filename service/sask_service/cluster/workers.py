@@ -9,6 +9,7 @@ import pkgutil
 import secrets
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any
 
 from distributed import Client, KilledWorker
@@ -16,6 +17,7 @@ from distributed import Client, KilledWorker
 import sask
 from sask_worker import task
 from sask_worker.build import BUILD
+from sask_worker.withdrawal import see_out
 
 ASK_VERSION = (pkgutil.resolve_name, "sask:__version__")  # a call that can be unpickled where sask is missing
 
@@ -29,14 +31,17 @@ class LinkLost(Exception):
 
 
 class Worker:
-    def __init__(self, client: Client, address: str, threads: int) -> None:
+    def __init__(self, client: Client, address: str, threads: int, embedded: bool, on_room: Callable[[], None]) -> None:
         self.address = address
         self.threads = threads
         self.ready = False
         self.complaint: str | None = None  # why it cannot be used
-        self.load = 0  # the slices that the dispatcher has placed on it
+        self.load = 0  # the slices that the dispatcher has placed on it, and withdrawn ones that still run
         self.reserved = False  # for one slice alone
         self._client = client
+        self._embedded = embedded
+        self._on_room = on_room
+        self._withdrawals: set[asyncio.Task[None]] = set()
         self._end: asyncio.Future[type[Exception]] = asyncio.get_running_loop().create_future()
 
     async def run(self, function: Callable[..., Any], *arguments: Any, name: str, priority: int = 0) -> Any:
@@ -48,6 +53,12 @@ class Worker:
             fetch.add_done_callback(lambda fetched: fetched.cancelled() or fetched.exception())
             try:
                 await asyncio.wait((fetch, self._end), return_when=asyncio.FIRST_COMPLETED)
+            except asyncio.CancelledError:
+                if not (fetch.done() or self._end.done()):
+                    self.load += 1  # or new work would queue behind it while another worker idles
+                    self._withdrawals.add(withdrawal := asyncio.create_task(self._see_out(key)))
+                    withdrawal.add_done_callback(self._withdrawals.discard)
+                raise
             finally:
                 future.release()
             if fetch.done():
@@ -59,8 +70,16 @@ class Worker:
                     raise LinkLost from error
         raise self._end.result()
 
+    async def _see_out(self, key: str) -> None:
+        with suppress(Exception):  # the worker or the scheduler has gone, which the link notices
+            await self._client.run(see_out, key, self._embedded, workers=[self.address], on_error="ignore")
+        self.load -= 1
+        self._on_room()
+
     def end(self, cause: type[Exception]) -> None:
         self._end.set_result(cause)
+        for withdrawal in self._withdrawals:
+            withdrawal.cancel()
 
     def occupy(self, alone: bool = False) -> None:
         self.load += 1

@@ -42,8 +42,9 @@ class Flights:
         """The chunk's next slice. If there is none, the part has a verdict or is to be tried again."""
         members = f"members {part.chunk.start} to {part.chunk.stop - 1}"
         alone = worker.reserved
+        patience = max(self._patience, 2 * run.longest_slice)  # or a job with long steps would take two workers
         try:
-            answer = await self._link.race(partial(self._ask, run, part, seconds, priority), worker, self._patience)
+            answer = await self._link.race(partial(self._ask, run, part, seconds, priority), worker, patience)
         except LinkLost:
             self._metrics.slices.labels("lost").inc()
             await asyncio.sleep(_PAUSE_SECONDS)

@@ -40,6 +40,7 @@ class Run:
         self.spec = claim.spec if len(claim.spec) <= SPEC_BYTES_KEPT else None
         self.served = served  # seconds of work, on the clock by which jobs take turns
         self.worked = 0.0  # seconds of work since the claim
+        self.longest_slice = 0.0  # seconds; a solver pauses only between steps, however long they take
         self.began: float | None = None
         self.flights: set[asyncio.Task[None]] = set()
         self.committing = asyncio.Lock()
@@ -88,6 +89,7 @@ class Run:
         """Take note of a slice that a worker has returned."""
         solved = (part.chunk.after(piece).progress - part.chunk.progress) * part.chunk.members
         self._members_per_second = solved / max(piece.seconds, 1e-6)
+        self.longest_slice = max(self.longest_slice, piece.seconds)
         self._condemned.clear()
 
     def advance(self, part: Part, piece: PackedSlice) -> None:
