@@ -74,10 +74,14 @@ def test_replies_about_every_kind_of_job_fit_their_schemas(request, http, descri
     if job == "endless":
         path = http.post("/v1/jobs", json=DECAY).headers["location"]
         http.post(f"{path}/cancel")
+    document = http.get("/openapi.json").json()
     for route in READS:
         reply = http.get(path + route.format(index=-1))
         assert reply.status_code in ((200, 409) if route == "/spectrum" else (200,))
         described["/v1/jobs/{id}" + route]["GET"].validate_response(reply)
+        answer = document["paths"]["/v1/jobs/{id}" + route]["get"]["responses"][str(reply.status_code)]
+        model = answer["content"][reply.headers["content-type"]]["schema"]["$ref"].rpartition("/")[2]
+        assert set(reply.json()) <= set(document["components"]["schemas"][model]["properties"])
 
 
 def test_the_examples_run(service, http):

@@ -164,6 +164,7 @@ class Tally(MemberCounts):
 
 class Metrics(BaseModel):
     members: Tally
+    first_doubtful: int | None = Field(description="That member's index")
     methods: dict[str, int]
     errors: dict[Literal["exact", "reference"], dict[Literal["l2_rel", "linf"], Spread]]
     stats: dict[Literal["steps", "updates", "rhs_evaluations", "seconds"], CostSpread]
