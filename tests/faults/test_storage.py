@@ -9,12 +9,35 @@ from sask_service.store.database import database_url
 from support.faults import SMALL, await_message
 
 
+def connect(service):
+    url = database_url(Settings(data=service.data, database=service.environment["SASK_DATABASE"] or None))
+    return sa.create_engine(url, poolclass=sa.NullPool).connect()
+
+
 @contextmanager
 def locked(service):
-    url = database_url(Settings(data=service.data, database=service.environment["SASK_DATABASE"] or None))
-    with sa.create_engine(url, poolclass=sa.NullPool).connect() as holder:
-        holder.exec_driver_sql("BEGIN IMMEDIATE" if url.drivername == "sqlite" else "LOCK job IN EXCLUSIVE MODE")
+    with connect(service) as holder:
+        holder.exec_driver_sql("BEGIN IMMEDIATE" if holder.dialect.name == "sqlite" else "LOCK job IN EXCLUSIVE MODE")
         yield
+
+
+@contextmanager
+def reporting_a_full_disk(service):
+    """Postgres raises its own error for that, midway through the transactions that store a spec or a slice."""
+    with connect(service) as connection:
+        connection.exec_driver_sql(
+            "CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END'"
+        )
+        for table in ("spec", "chunk"):
+            connection.exec_driver_sql(
+                f"CREATE TRIGGER no_room BEFORE INSERT OR UPDATE ON {table} EXECUTE FUNCTION no_room()"
+            )
+        connection.commit()
+        try:
+            yield
+        finally:
+            connection.exec_driver_sql("DROP FUNCTION no_room CASCADE")
+            connection.commit()
 
 
 @contextmanager
@@ -49,3 +72,7 @@ def test_a_locked_database(on_either, hold):
 @pytest.mark.skipif(not psutil.LINUX, reason="only Linux sets another process's limits")
 def test_a_full_disk(on_sqlite, hold):
     assert_waits_out(without_room(on_sqlite), "full", on_sqlite, hold(on_sqlite))
+
+
+def test_a_full_disk_under_postgres(on_postgres, hold):
+    assert_waits_out(reporting_a_full_disk(on_postgres), "disk is full", on_postgres, hold(on_postgres))
