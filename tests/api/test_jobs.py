@@ -33,6 +33,14 @@ def test_filters_by_status_and_label(idle):
     assert listed(idle, label="lab=a=1", status=["queued", "cancelled"]) == [second, first]
 
 
+def test_a_label_may_be_written_with_a_colon(idle):
+    labels = [{"site": "http://a"}, {"site:b": "c"}, {"site": "b"}]
+    first, second, third = (idle.post("/v1/jobs", json=SMALL | {"labels": each}).json()["id"] for each in labels)
+    assert listed(idle, label="site:http://a") == [first]
+    assert listed(idle, label="site:b=c") == [second]
+    assert listed(idle, label="site:b") == [third, second]
+
+
 @pytest.mark.parametrize(("query", "words"), [("status=done", "succeeded"), ("cursor=x", "next"), ("limit=0", "limit")])
 def test_a_bad_filter_names_the_remedy(idle, query, words):
     assert words in problem(idle.get(f"/v1/jobs?{query}"), 422)

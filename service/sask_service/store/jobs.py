@@ -85,7 +85,10 @@ class JobStore:
         if statuses:
             query = query.where(jobs.c.status.in_(statuses))
         for key, value in labels:
-            labelled = sa.select(tables.labels.c.job).where(tables.labels.c.digest == _digest(key, value))
+            readings = [_digest(key, value)]
+            if value is None and ":" in key:  # `key:value`, as a spec writes it; a key may hold a colon too
+                readings.append(_digest(*key.split(":", 1)))
+            labelled = sa.select(tables.labels.c.job).where(tables.labels.c.digest.in_(readings))
             query = query.where(jobs.c.number.in_(labelled))
         if cursor is not None:
             if not _CURSOR.fullmatch(cursor):

@@ -71,7 +71,8 @@ async def list_jobs(
     context: Shared,
     status: Annotated[list[Status], Query(default_factory=list, max_length=32, description="Any of these.")],
     label: Annotated[
-        list[str], Query(default_factory=list, max_length=32, description="All of these: `key` or `key=value`.")
+        list[str],
+        Query(default_factory=list, max_length=32, description="All of these: `key`, `key=value` or `key:value`."),
     ],
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
