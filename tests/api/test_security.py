@@ -2,6 +2,7 @@
 
 import asyncio
 import hmac
+import json
 import re
 
 import httpx
@@ -162,3 +163,22 @@ def test_quoted_input_is_inert_in_messages(idle):
     for url in ("/%1b[2J%0a", "/v1/jobs?%1b[2J%0a=1"):
         assert idle.get(url).json()["detail"].isprintable()
     assert "NUL" in problem(idle.get("/v1/jobs?label=%00"), 400)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        '"{file}"',
+        "problem: {{preset: '{file}'}}",
+        "problem: {{preset: '../../../../../../../../../..{stem}'}}",
+        "problem: {{preset: 'file://{file}'}}",
+        "problem: !include {file}",
+        "$ref: {file}",
+    ],
+)
+def test_a_spec_cannot_name_a_file(idle, tmp_path, body):
+    """The file holds a sound spec, so reading it would succeed."""
+    file = tmp_path / "spec.yaml"
+    file.write_text(json.dumps(SMALL))
+    assert idle.post("/v1/validate", content=file.read_text()).status_code == 200
+    assert problem(idle.post("/v1/validate", content=body.format(file=file, stem=file.with_suffix(""))), 422)
