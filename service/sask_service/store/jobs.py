@@ -13,13 +13,13 @@ import orjson
 import sqlalchemy as sa
 from sqlalchemy.exc import IntegrityError
 
-import sask
 from sask_service.store import tables
 from sask_service.store.changes import Changes
 from sask_service.store.database import Database
 from sask_service.store.errors import BadCursor, JobConflict, JobNotFound, KeyReused, QueueFull, StoreUnavailable
 from sask_service.store.records import ACTIVE, DELETED, Job
 from sask_service.store.tables import jobs
+from sask_worker.build import BUILD
 
 logger = logging.getLogger(__name__)
 
@@ -85,7 +85,10 @@ class JobStore:
         if statuses:
             query = query.where(jobs.c.status.in_(statuses))
         for key, value in labels:
-            labelled = sa.select(tables.labels.c.job).where(tables.labels.c.digest == _digest(key, value))
+            readings = [_digest(key, value)]
+            if value is None and ":" in key:  # `key:value`, as a spec writes it; a key may hold a colon too
+                readings.append(_digest(*key.split(":", 1)))
+            labelled = sa.select(tables.labels.c.job).where(tables.labels.c.digest.in_(readings))
             query = query.where(jobs.c.number.in_(labelled))
         if cursor is not None:
             if not _CURSOR.fullmatch(cursor):
@@ -201,7 +204,7 @@ class JobStore:
             "created_at": time.time(),
         }
         job = Job.from_row(connection.execute(_INSERT, values).one())
-        connection.execute(_INSERT_SPEC, {"job": job.number, "sask_version": sask.__version__, "document": document})
+        connection.execute(_INSERT_SPEC, {"job": job.number, "sask_version": BUILD, "document": document})
         if labels:
             digests = [_digest(name, value) for name, text in labels.items() for value in (None, text)]
             connection.execute(tables.labels.insert(), [{"job": job.number, "digest": digest} for digest in digests])
