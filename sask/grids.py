@@ -170,10 +170,6 @@ class Grid:
 
     def differentiation(self) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], Array]:
         """`(axis, row, column, value)`: the nonzeros of every D_i = G_i M⁻¹, sorted in that order."""
-        return self._differentiation
-
-    @cached_property
-    def _differentiation(self) -> tuple[Any, ...]:
         # M is dense but the hierarchical basis B is sparse, and so is its inverse: D_i = B (∂_i in that basis) B⁻¹.
         hierarchy = self._rule.hierarchy()
         inverse = _denoised(np.linalg.inv(hierarchy))

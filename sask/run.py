@@ -16,7 +16,7 @@ from sask.reference import BreakdownError, Reference
 from sask.slices import Resume, positions
 from sask.solvers.batch import CONTROLS, ELAPSED, EVALUATIONS, NEXT_OUTPUT, OUTPUTS, STEPS, UPDATES, WORK
 from sask.solvers.loading import make_batch
-from sask.solvers.methods import method_codes, stepper_for
+from sask.solvers.methods import Stepper, method_codes, stepper_for
 
 _MOST_WORK = 1e8  # between returns to Python, where the clock is read and Ctrl-C is heard
 _WORK_PER_SECOND = 1e9
@@ -36,6 +36,7 @@ class Run:
         self._model = compile_problem(plan.problem)
         self._groups = plan.sweep.solvers(indices)
         self._group = 0
+        self._stepper: Stepper | None = None
         self._keeps_history = plan.member_bytes <= _LONGEST_HISTORY
         self._held = held = {name: array.copy() for name, array in resume.items()} if resume else self._fresh()
         self._batch = make_batch(self._model, self._members, held["state"], held["control"], held["ending"], y)
@@ -92,10 +93,10 @@ class Run:
             pending = batch.ending == Ending.PENDING
             if len(queue := rows[pending[rows] if len(self._groups) > 1 else pending]):
                 break
-            self._group += 1
+            self._group, self._stepper = self._group + 1, None
         else:
             return False
-        stepper = stepper_for(self._model, solver, len(rows))
+        stepper = self._stepper = self._stepper or stepper_for(self._model, solver, len(rows))
         if len(held["memory"]) != stepper.memory_size:
             held["memory"] = np.zeros(stepper.memory_size)
         batch.allowance[WORK] = max(work, 1)

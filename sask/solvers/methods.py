@@ -23,6 +23,8 @@ from sask.solvers.koopman.correction import CHECKS, make_corrector
 from sask.solvers.koopman.eigen import EigenPropagator
 from sask.solvers.system import make_system
 
+_LARGEST_KEPT = 128  # unknowns
+
 
 class Stepper(ABC):
     """A method's workspace. It keeps nothing of a member from one call to the next."""
@@ -38,12 +40,12 @@ class Stepper(ABC):
 
 
 def stepper_for(model: Model, solver: Solver, members: int) -> Stepper:
-    return _stepper(model, solver, lane_width(model, members), get_ident())
+    """Laying out a workspace takes longer than many a solve, so each thread keeps its last few small ones."""
+    is_small = model.size <= _LARGEST_KEPT and solver.method != "ask" and (solver.level or 1) == 1
+    return (_kept_stepper if is_small else _stepper)(model, solver, lane_width(model, members), get_ident())
 
 
-@lru_cache(maxsize=8)
 def _stepper(model: Model, solver: Solver, width: int, thread: int) -> Stepper:
-    """Laying out a workspace takes longer than many a solve, so each thread keeps its last few."""
     if solver.method in ("rk4", "dop853"):
         return _Explicit(model, solver, width, hands_over=False)
     if solver.method == "auto" and not _is_best_by_sask(model):
@@ -53,6 +55,9 @@ def _stepper(model: Model, solver: Solver, width: int, thread: int) -> Stepper:
     if not layout.fits(model):
         return _TooLarge()
     return _ByTolerance(model, solver, explicit_work=0.0) if solver.checkpoints is None else _Paper(model, solver)
+
+
+_kept_stepper = lru_cache(maxsize=8)(_stepper)
 
 
 def method_codes(model: Model, solver: Solver, batch: Batch, rows: Indices | slice) -> Indices | int:

@@ -13,12 +13,12 @@ from sask.native.structs import Matrix, Struct, Vector, scratch
 from sask.native.vectors import LANES, flat, fma, load, peek, round_up, spread, store
 from sask.solvers.koopman.operator import Operator, apply, clear
 
-_ROWS_AT_ONCE = 4
+_ROWS_AT_ONCE, _TERMS_AT_ONCE = 4, 32
 _REACH = 0.33  # the norm up to which 12 Taylor terms are exact to rounding
 _TAYLOR = np.array([1 / math.factorial(k) for k in range(1, 13)])
 TAYLOR_PRODUCTS = 5
 _SCALED, _SQUARE, _CUBE, _RESULTS = range(4)  # stages
-_MOST_STAGES, _STAGE_BYTES = 80, 64 << 20
+_MOST_STAGES, _STAGE_BYTES = 80, 384 << 20  # they take memory only once they are written
 
 
 class Dense(Struct):
@@ -76,14 +76,20 @@ def set_forcing(dense: Dense, operator: Operator) -> None:
 
 @kernel
 def _add_product(dense: Dense, first_row: int, left: Vector, right: Vector, out: Vector) -> None:
-    """out += left right, from one row on."""
+    """out += left right, from one row on, by as many rows of `right` at a time as stay in the cache."""
+    for first in range(0, dense.size, _TERMS_AT_ONCE):
+        _add_terms(dense, first_row, first, min(first + _TERMS_AT_ONCE, dense.size), left, right, out)
+
+
+@kernel
+def _add_terms(dense: Dense, first_row: int, first: int, stop: int, left: Vector, right: Vector, out: Vector) -> None:
     rows, width = dense.generator.shape
     for row in range(first_row * width, rows * width, _ROWS_AT_ONCE * width):
         for column in range(0, width, LANES):
             at = row + column
             sum0, sum1 = load(out, at), load(out, at + width)
             sum2, sum3 = load(out, at + 2 * width), load(out, at + 3 * width)
-            for k in range(dense.size):
+            for k in range(first, stop):
                 entries, source = load(right, k * width + column), row + k
                 sum0 = fma(entries, peek(left, source), sum0)
                 sum1 = fma(entries, peek(left, source + width), sum1)

@@ -86,7 +86,7 @@ def _field_box(system: System, axes: Axes, response: LinkedResponse, curved: boo
     )
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=1)  # a fine grid's take hundreds of megabytes
 def _grid_tables(grid: Grid) -> dict[str, Any]:
     *places, weight = grid.differentiation()
     axis, row, column = (np.ascontiguousarray(part, np.int64) for part in places)
