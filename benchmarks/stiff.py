@@ -7,17 +7,27 @@ from collections.abc import Iterator
 from functools import partial
 
 import sask
-from benchmarks.support import Row, best_seconds, one_core, seconds
-from benchmarks.support.single import STIFF, stiff
+from benchmarks.support import Row, best_seconds, one_core, seconds, side_by_side
+from benchmarks.support.single import STIFF, flame_front, stiff
 
 RTOL = 1e-8
 FACTORS = (0.9, 1.1)
+_FINEST_FIELD_ERROR = 1e-8  # what the solution that errors are measured against can still tell
 
 
 def run(quick: bool) -> Iterator[Row]:
     with one_core():
         for name in ("HIRES",) if quick else STIFF:
             yield from _compare(name, members=4 if quick else 64)
+        for points in (64,) if quick else (128, 256):
+            case = flame_front(points)
+            solve = case.by_tolerance("auto", RTOL)
+            error = case.error(solve())
+            peer = case.tuned_scipy("LSODA", max(error, _FINEST_FIELD_ERROR), with_jacobian=True)
+            ours, theirs = side_by_side(solve, peer.solve)
+            yield Row(
+                f"{case.name} by auto", ours, "SciPy LSODA", theirs, note=f"ours: error {error:.1e}; theirs: {peer}"
+            )
 
 
 def _compare(name: str, members: int) -> Iterator[Row]:

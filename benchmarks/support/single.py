@@ -102,6 +102,27 @@ def pde(preset: str) -> Case:
     return Case(title, {"preset": preset}, end, initial, slope, jacobian, largest_difference(truth))
 
 
+def flame_front(points: int) -> Case:
+    """The Kuramoto-Sivashinsky preset, which a fine grid makes very stiff."""
+    length, end = 32 * np.pi, 30
+    x = length * np.arange(points) / points
+    first, second, fourth = (oracle.fourier_matrix(points, length, order) for order in (1, 2, 4))
+    linear, flux = -second - fourth, -first / 2
+    linear_symbol, flux_symbol = np.fft.rfft(linear[:, 0]), np.fft.rfft(flux[:, 0])
+
+    def slope(_: float, u: Array) -> Array:
+        return np.fft.irfft(linear_symbol * np.fft.rfft(u) + flux_symbol * np.fft.rfft(u * u), points)
+
+    def jacobian(_: float, u: Array) -> Array:
+        return linear + flux * (2 * u)
+
+    initial = np.cos(x / 16) * (1 + np.sin(x / 16))
+    truth = solve_ivp(slope, (0, end), initial, "LSODA", jac=jacobian, rtol=1e-13, atol=1e-13).y[:, -1]
+    problem = {"preset": "kuramoto_sivashinsky", "domain": {"x": {"points": points}}}
+    title = f"Kuramoto-Sivashinsky on {points} points"
+    return Case(title, problem, end, initial, slope, jacobian, largest_difference(truth))
+
+
 _HIRES_LINEAR = np.array(
     [
         [-1.71, 0.43, 8.32, 0, 0, 0, 0, 0],
