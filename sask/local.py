@@ -34,7 +34,7 @@ def solve(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
         run = Run(plan, start, start + len(block), block)
         run.work()
         outcomes.append(run.outcomes())
-        if (outcomes[-1].ending != Ending.FINISHED).any() or not isinstance(plan.time.outputs, int):
+        if (outcomes[-1].ending != Ending.FINISHED.value).any() or not isinstance(plan.time.outputs, int):
             block[np.arange(plan.time.count) >= run.next_output[:, None]] = np.nan
         histories |= run.histories
     warn_of_trouble(outcomes)

@@ -28,7 +28,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CAUSES_SHOWN = 3
-_IS_DOUBTFUL = np.isin(np.arange(256), DOUBTFUL)
+_VERDICTS: dict[str, Sequence[int]] = {
+    "failed": range(FIRST_FAILURE, 256),
+    "may be inaccurate": DOUBTFUL,
+    "did not finish": [Ending.PENDING],
+}
 _UNTROUBLED = bytes(ending for ending in range(Ending.FINISHED, FIRST_FAILURE) if ending not in DOUBTFUL)
 
 
@@ -185,21 +189,15 @@ def warn_of_trouble(parts: Sequence[Outcomes], stacklevel: int = 3) -> None:
 
     The default `stacklevel` points at whoever called this function's caller.
     """
-    # Every solve passes here, and NumPy takes far longer.
-    if not any(part.ending.tobytes().translate(None, _UNTROUBLED) for part in parts):
+    # Every solve passes here, and on a few members NumPy takes far longer than bytes do.
+    endings = b"".join(part.ending.tobytes() for part in parts)
+    if not (troubled := endings.translate(None, _UNTROUBLED)):
         return
-    ending, t = np.concatenate([part.ending for part in parts]), np.concatenate([part.t for part in parts])
-    groups = {
-        "failed": ending >= FIRST_FAILURE,
-        "may be inaccurate": _IS_DOUBTFUL[ending],
-        "did not finish": ending == Ending.PENDING,
-    }
-    lines = []
-    for verdict, rows in groups.items():
-        if rows.any():
-            members = np.flatnonzero(rows)
-            lines.append(f"{len(members):,} of {len(ending):,} members {verdict}.")
-            for index in members[np.unique(ending[members], return_index=True)[1][:_CAUSES_SHOWN]]:
-                if message := describe(ending[index], t[index]):
+    t, causes, lines = np.concatenate([part.t for part in parts]), sorted(set(troubled)), []
+    for verdict, group in _VERDICTS.items():
+        if found := [cause for cause in causes if cause in group]:
+            lines.append(f"{sum(map(troubled.count, found)):,} of {len(endings):,} members {verdict}.")
+            for index in map(endings.index, found[:_CAUSES_SHOWN]):
+                if message := describe(endings[index], t[index]):
                     lines.append(f"Member {index}: {message}")
     warnings.warn(" ".join(lines), SolveWarning, stacklevel=stacklevel)

@@ -14,7 +14,18 @@ from sask.outcomes import FIRST_FAILURE, Ending, Outcomes
 from sask.plan import Indices, Plan
 from sask.reference import BreakdownError, Reference
 from sask.slices import Resume, positions
-from sask.solvers.batch import CONTROLS, ELAPSED, EVALUATIONS, NEXT_OUTPUT, OUTPUTS, STEPS, UPDATES, WORK
+from sask.solvers.batch import (
+    CONTROLS,
+    ELAPSED,
+    EVALUATIONS,
+    FINISHED,
+    NEXT_OUTPUT,
+    OUTPUTS,
+    PENDING,
+    STEPS,
+    UPDATES,
+    WORK,
+)
 from sask.solvers.loading import make_batch
 from sask.solvers.methods import Stepper, method_codes, stepper_for
 
@@ -42,7 +53,7 @@ class Run:
         self._batch = make_batch(self._model, self._members, held["state"], held["control"], held["ending"], y)
         self.first_output = self.next_output if resume else np.zeros(len(indices), np.int64)
         self._evaluations = held["control"][:, EVALUATIONS].copy() if resume else np.zeros(len(indices))
-        self._going = held["ending"] == Ending.PENDING
+        self._going = held["ending"] == PENDING
         if resume and len(kept := held.pop("kept")):
             y[self._kept_positions()] = kept
 
@@ -67,7 +78,7 @@ class Run:
     def progress(self) -> float:
         batch = self._batch
         covered = batch.control[:, ELAPSED] / np.maximum(np.abs(batch.span), np.finfo(np.float64).tiny)
-        return float(np.where(batch.ending == Ending.PENDING, covered, 1.0).mean())
+        return float(np.where(batch.ending == PENDING, covered, 1.0).mean())
 
     def work(self, seconds: float = np.inf, outputs: float = np.inf) -> bool:
         """Go on until about this much time has passed or this many outputs are made. True once all is done."""
@@ -90,7 +101,7 @@ class Run:
         batch, held = self._batch, self._held
         while self._group < len(self._groups):
             solver, rows = self._groups[self._group]
-            pending = batch.ending == Ending.PENDING
+            pending = batch.ending == PENDING
             if len(queue := rows[pending[rows] if len(self._groups) > 1 else pending]):
                 break
             self._group, self._stepper = self._group + 1, None
@@ -160,7 +171,7 @@ class Run:
 
     def _last_times(self) -> Array:
         batch = self._batch
-        if (batch.ending == Ending.FINISHED).all():
+        if (batch.ending == FINISHED).all():
             return self._members.ends
         elapsed = batch.control[:, ELAPSED]
         return np.where(

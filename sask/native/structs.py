@@ -4,6 +4,7 @@ A solver's workspace holds dozens of arrays. Numba passes tuples of arrays by va
 fields of a `structref`, which is slow both to compile and to run.
 """
 
+import ctypes
 import math
 import struct
 from typing import Annotated, Any, ClassVar, Self, dataclass_transform, get_args
@@ -47,6 +48,8 @@ def carve(width: int, **shapes: tuple[int, ...]) -> tuple[NDArray[np.float64], d
 
 
 def address(array: NDArray[Any]) -> int:
+    if array.size and array.flags.carray:  # the short way is three times as slow
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     return array.ctypes.data
 
 
@@ -71,22 +74,26 @@ class Struct:
 
     _numba_type_: ClassVar[StructType]
     _format: ClassVar[struct.Struct]
+    _array_kinds: ClassVar[dict[str, tuple[int, np.dtype] | None]]
 
     def __init_subclass__(cls) -> None:
         fields = {name: numba_type(annotation) for name, annotation in cls.__annotations__.items()}
         cls._numba_type_ = StructType(cls.__name__, fields, {name for name in fields if hasattr(cls, name)})
         codes = ("d" if kind == types.float64 else "q" * (1 + getattr(kind, "ndim", 0)) for kind in fields.values())
+        cls._array_kinds = {
+            name: (kind.ndim, np.dtype(kind.dtype.name)) if isinstance(kind, types.Array) else None
+            for name, kind in fields.items()
+        }
         cls._format = struct.Struct("".join(codes))
 
     def __init__(self, **values: Any) -> None:
         self.__dict__.update(values)
         words: list[float] = []
-        for name, kind in self._numba_type_.fields.items():
+        for name, array_kind in self._array_kinds.items():
             value = getattr(self, name)
-            if isinstance(kind, types.Array):
-                fits = value.ndim == kind.ndim and value.dtype == _DTYPES[kind.dtype] and value.flags.c_contiguous
-                if not fits:
-                    raise TypeError(f"{type(self).__name__}.{name} must be a contiguous {kind}")
+            if array_kind:
+                if (value.ndim, value.dtype) != array_kind or not value.flags.c_contiguous:
+                    raise TypeError(f"{type(self).__name__}.{name} must be contiguous, and of the kind {array_kind}")
                 words += [address(value), *value.shape]
             else:
                 words.append(value.pointer if isinstance(value, Struct) else value)
@@ -96,9 +103,6 @@ class Struct:
 
     def replace(self, **values: Any) -> Self:
         return type(self)(**vars(self) | values)
-
-
-_DTYPES = {types.float64: np.dtype(np.float64), types.int64: np.dtype(np.int64)}
 
 
 def numba_type(annotation: Any) -> types.Type:

@@ -6,8 +6,21 @@ from typing import Any
 import numpy as np
 
 from sask.native.jit import kernel
-from sask.native.vectors import LANES, Loader, flat, fma, larger, load, rough_power, smaller, store, where, width_of
-from sask.solvers.batch import ELAPSED, EPSILON, EVALUATIONS, GROWTH, PATIENCE, STEP, STIFFNESS, STRETCH, TINY
+from sask.native.vectors import (
+    LANES,
+    Loader,
+    as_bits,
+    flat,
+    fma,
+    larger,
+    load,
+    rough_power,
+    smaller,
+    store,
+    where,
+    width_of,
+)
+from sask.solvers.batch import ELAPSED, EPSILON, EVALUATIONS, GROWTH, PATIENCE, STEP, STIFFNESS, TINY
 from sask.solvers.explicit.lanes import (
     DENSE_TERMS,
     Lanes,
@@ -34,6 +47,7 @@ _HERMITE_TERMS = 3
 
 # The usual safety factor of 0.9 wastes up to a quarter of the attempts, and costs a tenth more at equal error.
 SAFETY, MOST_SHRINK, MOST_GROWTH = 0.67, 0.2, 10.0
+_STRETCH = 1.2  # a step this close to its limit goes all the way, which the safety factor leaves room for
 _MOST_DEFECT = 10.0  # tolerances. Where stability limits the step, the interpolant's error is about a fifth of it
 # A stiff member goes to SASK only if more explicit steps than this lie ahead: fewer are cheaper than SASK.
 STEPS_WORTH_SAVING = 5000.0
@@ -63,7 +77,7 @@ def attempt(lanes: Lanes, load: Loader) -> None:
         s, limit = load(control[ELAPSED], first), load(lanes.limit, first)
         step = smaller(load(control[STEP], first), load(lanes.longest, first))
         store(lanes.before, first, s)
-        store(lanes.after, first, where(fma(step, STRETCH, s) >= limit, limit, s + step))
+        store(lanes.after, first, where(fma(step, _STRETCH, s) >= limit, limit, s + step))
     set_signed_step(lanes, load)
     if lanes.fused:
         run_fused(lanes)
@@ -80,17 +94,14 @@ def attempt(lanes: Lanes, load: Loader) -> None:
 @kernel
 def _judge(lanes: Lanes, load: Loader, first: int) -> None:
     """Accept or reject the attempts of one pack of lanes, and size their next ones."""
-    control, slopes = lanes.control, lanes.slopes
-    fifth = third = slope_gap = state_gap = load(lanes.zeros, 0)
+    control = lanes.control
+    fifth = third = load(lanes.zeros, 0)
     for at in range(first, lanes.rows * lanes.width, lanes.width):
-        new, new_slope = load(lanes.trial, at), load(slopes[LAST_STAGE], at)
+        new, new_slope = load(lanes.trial, at), load(lanes.slopes[LAST_STAGE], at)
         weight = 1.0 / _tolerance(lanes, load, at)
         # Zero times a value that is not finite spoils the estimate, and so rejects the step.
         fifth = _add_square(fma(new + new_slope, 0.0, load(lanes.dense[0], at) * weight), fifth)
         third = _add_square(load(lanes.dense[1], at) * weight, third)
-        # The last two stages are at one time, so their differences measure the largest eigenvalue λ.
-        slope_gap = _add_square((new_slope - load(slopes[LAST_STAGE - 1], at)) * weight, slope_gap)
-        state_gap = _add_square((new - load(lanes.stage, at)) * weight, state_gap)
     fifth, third = for_members(lanes, load, fifth), for_members(lanes, load, third)
     squared_error = fifth * (fifth / (fma(third, 0.01, fifth + TINY) * float(lanes.system.size)))
     accepted = squared_error <= 1.0
@@ -102,9 +113,9 @@ def _judge(lanes: Lanes, load: Loader, first: int) -> None:
     # A step cut short by a break says nothing against the size that was proposed.
     following = where((after >= load(lanes.limit, first)) & (factor >= 1.0), larger(following, proposed), following)
     trouble = following < fma(s, 4 * EPSILON, TINY)
-    slope_gap, state_gap = for_members(lanes, load, slope_gap), for_members(lanes, load, state_gap)
-    stiff = step * step * slope_gap > lanes.stiff_above**2 * state_gap
-    stiff = stiff & (load(lanes.span, first) - after > STEPS_WORTH_SAVING * step)
+    stiff = (load(lanes.span, first) - after > STEPS_WORTH_SAVING * step) & (after > 0.0)
+    if as_bits(stiff):
+        stiff = stiff & _is_stiff(lanes, load, first, step)
     evidence = load(control[STIFFNESS], first)
     evidence = where(accepted, where(stiff, evidence + 1.0, larger(evidence - 0.5, 0.0)), evidence)
     store(control[STIFFNESS], first, evidence)
@@ -116,6 +127,19 @@ def _judge(lanes: Lanes, load: Loader, first: int) -> None:
     store(lanes.accepted, first, where(accepted, 1.0, 0.0))
     store(lanes.undefined, first, where(fifth == fifth, 0.0, 1.0))
     store(lanes.trouble, first, where(trouble, 1.0, 0.0))
+
+
+@kernel
+def _is_stiff(lanes: Lanes, load: Loader, first: int, step: Any) -> Any:
+    """The last two stages are at one time, so their differences measure the largest eigenvalue λ."""
+    last, previous = lanes.slopes[LAST_STAGE], lanes.slopes[LAST_STAGE - 1]
+    slope_gap = state_gap = load(lanes.zeros, 0)
+    for at in range(first, lanes.rows * lanes.width, lanes.width):
+        weight = 1.0 / _tolerance(lanes, load, at)
+        slope_gap = _add_square((load(last, at) - load(previous, at)) * weight, slope_gap)
+        state_gap = _add_square((load(lanes.trial, at) - load(lanes.stage, at)) * weight, state_gap)
+    slope_gap, state_gap = for_members(lanes, load, slope_gap), for_members(lanes, load, state_gap)
+    return step * step * slope_gap > lanes.stiff_above**2 * state_gap
 
 
 @kernel

@@ -55,11 +55,11 @@ def _attempt(equations: Sequence[Node], lanes: Lanes) -> list[tuple[int, Node]]:
 
     def combine(row: int, base: Sequence[Node | float]) -> list[Node]:
         """base + h Σ_j weight_j slope_j"""
-        (first, weight), *others = zip(tableau.stages[row, : tableau.lengths[row]], tableau.weights[row], strict=False)
-        sums = [slope * weight for slope in slopes[first]]
+        (first, _), *others = zip(tableau.stages[row, : tableau.lengths[row]], tableau.weights[row], strict=False)
+        sums = slopes[first]
         for stage, weight in others:
             sums = [node("fma", slope, weight, total) for slope, total in zip(slopes[stage], sums, strict=True)]
-        return [node("fma", step, total, start) for total, start in zip(sums, base, strict=True)]
+        return [node("fma", step * tableau.scales[row], total, start) for total, start in zip(sums, base, strict=True)]
 
     tableau, last = lanes.tableau, dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE
     step, before, after, direction, start = (

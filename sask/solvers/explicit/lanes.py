@@ -36,9 +36,10 @@ DENSE_TERMS = 7
 
 
 class Tableau(Struct):
-    """Rows of weights over the stages' slopes, without their zeros."""
+    """Rows of weights over the stages' slopes, without their zeros. Scaling the first to 1 saves a product."""
 
     nodes: Vector
+    scales: Vector
     lengths: Integers
     stages: Table
     weights: Matrix
@@ -48,7 +49,14 @@ def make_tableau(nodes: Any, rows: Any) -> Tableau:
     rows = np.array(rows, np.float64)
     stages = np.argsort(rows == 0, axis=1, kind="stable")
     weights = np.take_along_axis(rows, stages, axis=1)
-    return Tableau(nodes=np.array(nodes, np.float64), lengths=(rows != 0).sum(axis=1), stages=stages, weights=weights)
+    scales, lengths = np.where(rows.any(axis=1), weights[:, 0], 1.0), (rows != 0).sum(axis=1)
+    return Tableau(
+        nodes=np.array(nodes, np.float64),
+        scales=scales,
+        lengths=lengths,
+        stages=stages,
+        weights=weights / scales[:, None],
+    )
 
 
 class Lanes(Struct):
@@ -123,12 +131,12 @@ def for_members(lanes: Lanes, load: Loader, sums: Any) -> Any:
 def combine(lanes: Lanes, row: int, base: Vector, out: Vector) -> None:
     """out = base + h Σ_j weight_j slope_j."""
     stages, weights, length = lanes.tableau.stages[row], lanes.tableau.weights[row], lanes.tableau.lengths[row]
-    slopes, step, padded = lanes.slopes, lanes.signed_step, lanes.padded
+    slopes, step, scale, padded = lanes.slopes, lanes.signed_step, lanes.tableau.scales[row], lanes.padded
     for at in range(0, padded, WIDE):
-        sums = load_wide(slopes, peek(stages, 0) * padded + at) * peek(weights, 0)
+        sums = load_wide(slopes, peek(stages, 0) * padded + at)
         for j in range(1, length):
             sums = fma(load_wide(slopes, peek(stages, j) * padded + at), peek(weights, j), sums)
-        store(out, at, fma(load_wide(step, at), sums, load_wide(base, at)))
+        store(out, at, fma(load_wide(step, at) * scale, sums, load_wide(base, at)))
 
 
 @kernel

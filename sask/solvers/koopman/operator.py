@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sask.native.jit import kernel
 from sask.native.structs import Integers, Matrix, Struct, Vector
 from sask.native.vectors import LANES, WIDE, fma, load, load_wide, spread, spread_wide, store, total
@@ -119,7 +121,8 @@ def estimate_norm(operator: Operator, first: Vector, second: Vector) -> float:
     clear(first, operator.padded)
     if operator.matrix_free:
         for i in range(operator.lifted):
-            first[i] = (i * i * 0.6180339887498949) % 1.0 - 0.5  # rough, so that it holds every mode
+            phase = i * i * 0.6180339887498949
+            first[i] = phase - np.floor(phase) - 0.5  # rough, so that it holds every mode
         length = dot(first, first, operator.padded)
         apply(operator, first, second)
         apply(operator, second, first)
