@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from benchmarks.support import Row, one_core, seconds
-from benchmarks.support.contenders import best_heyoka, by_auto, is_installed, missing, tuned_on
+from benchmarks.support import Row, one_core, side_by_side
+from benchmarks.support.contenders import best_batch, best_heyoka, by_auto, by_heyoka, is_installed, missing, tuned_on
 from benchmarks.support.problems import LORENZ
 from benchmarks.support.service import started
 
@@ -16,9 +16,9 @@ def run(quick: bool) -> Iterator[Row]:
         return
     tolerance = tuned_on(by_auto, LORENZ, sample).setting
     spec = LORENZ.spec(members, {"method": "auto", "rtol": tolerance, "atol": tolerance})
-    with started(workers=2) as caller:
-        times = sorted(seconds(lambda: caller.fetch(caller.solve(spec))) for _ in range(7))
     with one_core():
         peer = best_heyoka(LORENZ, sample)
-    note = f"best of 7; median {times[3]:.2f} s; the peer's time a member is from {sample:,} members"
-    yield Row(what, times[0], f"{peer.name}, in process, one core", peer.seconds * members, at_least=2, note=note)
+    whole = by_heyoka(LORENZ, members, peer.tuned.setting, best_batch(LORENZ, peer.tuned.setting))
+    with started(workers=2) as caller:
+        ours, theirs = side_by_side(lambda: caller.fetch(caller.solve(spec)), whole, budget=1 if quick else 20)
+    yield Row(what, ours, f"{peer.name}, in process, one core", theirs, at_least=2)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks.support import Row, best_seconds, seconds
+from benchmarks.support import Row, best_seconds, side_by_side
 from benchmarks.support.service import Caller, lorenz, started
 
 
@@ -13,9 +13,10 @@ def run(quick: bool) -> Iterator[Row]:
     large = 20_000 if quick else 1_000_000
     with started(workers=2) as caller:
         yield from _growth(caller, large // 10, large)
-        two = _compute_bound(caller, quick)
-    with started(workers=1) as caller:
-        yield Row("a compute-bound sweep, two workers", two, "one worker", _compute_bound(caller, quick), at_least=1.7)
+        spec = lorenz(2_000 if quick else 20_000, end=10, method="rk4", steps=50_000) | {"reference": "none"}
+        with started(workers=1) as lone:
+            two, one = side_by_side(partial(caller.solve, spec), partial(lone.solve, spec), budget=1 if quick else 30)
+    yield Row("a compute-bound sweep, two workers", two, "one worker", one, at_least=1.7)
 
 
 def _growth(caller: Caller, small: int, large: int) -> Iterator[Row]:
@@ -27,7 +28,7 @@ def _growth(caller: Caller, small: int, large: int) -> Iterator[Row]:
         sizes[members] = caller.fetch(jobs[members])
 
     solve_and_download(small)  # compiles the equations
-    less, more = (seconds(partial(solve_and_download, members)) for members in (small, large))
+    less, more = side_by_side(partial(solve_and_download, small), partial(solve_and_download, large), budget=0)
     what = f"{large:,} members with 101 outputs ({sizes[large] / 1e9:.2g} GB)"
     yield Row(f"{what}, solved and downloaded", more, f"{small:,} members", less, at_most=10)
     yield Row(f"{what}: the service's peak memory", _peak_bytes(caller.service.pid), unit="B", at_most=1e9)
@@ -40,11 +41,6 @@ def _growth(caller: Caller, small: int, large: int) -> Iterator[Row]:
             for members in (small, large)
         )
         yield Row(f"{read} out of {large:,}", more, f"out of {small:,}", less, at_most=1.5)
-
-
-def _compute_bound(caller: Caller, quick: bool) -> float:
-    spec = lorenz(2_000 if quick else 20_000, end=10, method="rk4", steps=50_000) | {"reference": "none"}
-    return best_seconds(lambda: caller.solve(spec), at_least=2)
 
 
 def _peak_bytes(pid: int) -> float:

@@ -136,11 +136,15 @@ def _fastest(candidates: Sequence[Timed]) -> Timed:
     return min(candidates, key=lambda candidate: candidate.seconds)
 
 
+@cache
+def best_batch(sweep: Sweep, tolerance: float) -> int:
+    trials = side_by_side(*(by_heyoka(sweep, _TRIAL_MEMBERS, tolerance, size) for size in _BATCH_SIZES), budget=1.0)
+    return _BATCH_SIZES[np.argmin(trials)]
+
+
 def best_heyoka(sweep: Sweep, members: int) -> Timed:
     tuned = tuned_on(by_heyoka, sweep, members)
-    few = min(members, _TRIAL_MEMBERS)
-    trials = side_by_side(*(by_heyoka(sweep, few, tuned.setting, size) for size in _BATCH_SIZES), budget=1.0)
-    batch = _BATCH_SIZES[np.argmin(trials)]
+    batch = best_batch(sweep, tuned.setting)
     solve = by_heyoka(sweep, members, tuned.setting, batch)
     return Timed(f"heyoka, batches of {batch}", replace(tuned, solve=solve), members)
 
