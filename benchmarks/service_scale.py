@@ -2,21 +2,40 @@
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import sask
 from benchmarks.support import Row, best_seconds, side_by_side
 from benchmarks.support.service import Caller, lorenz, started
 
 
 def run(quick: bool) -> Iterator[Row]:
-    large = 20_000 if quick else 1_000_000
+    large, budget = (20_000, 0) if quick else (1_000_000, 45)
     with started(workers=2) as caller:
         yield from _growth(caller, large // 10, large)
-        spec = lorenz(2_000 if quick else 20_000, end=10, method="rk4", steps=50_000) | {"reference": "none"}
         with started(workers=1) as lone:
-            two, one = side_by_side(partial(caller.solve, spec), partial(lone.solve, spec), budget=1 if quick else 30)
-    yield Row("a compute-bound sweep, two workers", two, "one worker", one, at_least=1.7)
+            yield _second_worker(caller, lone, 200 if quick else 8192, {"method": "sask"}, budget)
+            yield _second_worker(caller, lone, 2048 if quick else 20_480, {"method": "rk4", "steps": 50_000}, budget)
+
+
+def _second_worker(pair: Caller, lone: Caller, members: int, solver: dict[str, Any], budget: float) -> Row:
+    """Two virtual cores may share one core's vector units, so bare threads show what there is to gain."""
+    whole, half = (lorenz(count, end=10, **solver) | {"reference": "none"} for count in (members, members // 2))
+    with ThreadPoolExecutor(2) as threads:
+        two, one, two_threads, one_thread = side_by_side(
+            partial(pair.solve, whole),
+            partial(lone.solve, whole),
+            lambda: list(threads.map(sask.solve, [half, half])),
+            partial(sask.solve, whole),
+            budget=budget,
+        )
+    note = f"a second thread, with no service, gains {one_thread / two_threads:.2f}×"
+    return Row(
+        f"a compute-bound sweep by {solver['method']}, two workers", two, "one worker", one, at_least=1.7, note=note
+    )
 
 
 def _growth(caller: Caller, small: int, large: int) -> Iterator[Row]:

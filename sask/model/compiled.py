@@ -78,6 +78,7 @@ class Model:
             self.cost = (self.cost + derivatives * min(self.points // 3, 120)) * (1 + self.points // 8)
         groups = [group for group in (trees[: self.states], trees[self.states :]) if group]
         self.rhs, *stops = _link([schedule(group, self.rows, None if domain else 0) for group in groups])
+        self._libraries: list[Library] = []
         self.stop = stops[0] if stops else None
 
     @property
@@ -115,6 +116,7 @@ class Model:
         except UnstructuredError:
             return None
         coefficients, action = _link([layout.coefficients, layout.action])
+        self._libraries.append(action.library)  # where threads race to get here, each goes on with its own
         return LinkedResponse(layout, coefficients, action, rows.count, circulants)
 
 

@@ -1,8 +1,11 @@
 """A member's bits depend neither on how its work is cut nor on its company."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
+import sask
 from sask.engine import advance
 from sask.model.compiled import compile_problem
 from sask.outcomes import COLUMNS
@@ -133,3 +136,12 @@ def test_fusing_the_stages_changes_no_bit(solver, equations):
     assert fuser._library is not None
     assert fused.y.tobytes() == plain.y.tobytes()
     assert fused.members.drop(columns="stats.seconds").equals(plain.members.drop(columns="stats.seconds"))
+
+
+@with_solvers([{"method": "rk4", "steps": 3000}, {"method": "auto"}])
+def test_threads_share_new_equations(solver):
+    equations, sweep = {"x": "v", "v": f"-x^3 - c*v/{len(solver) + 6}"}, {"c": np.linspace(0, 1, 2000)}
+    spec = make_spec(equations, {"x": 1, "v": 0}, 200, solver, parameters={"c": 0}, sweep=sweep, reference="sample")
+    with ThreadPoolExecutor(4) as threads:
+        results = list(threads.map(sask.solve, [spec] * 4))
+    assert {result.y.tobytes() for result in results} == {sask.solve(spec).y.tobytes()}

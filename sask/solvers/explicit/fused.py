@@ -7,6 +7,7 @@ whether those are called or written out.
 
 from collections.abc import Sequence
 from functools import lru_cache
+from threading import Lock
 
 from sask.compiler import Library, calls_routines, compile_kernels
 from sask.formula.evaluate import Array
@@ -31,13 +32,15 @@ class Fuser:
         fits = model.domain is None and operations <= _MOST_OPERATIONS and not calls_routines(model.equations)
         self.work_left = operations * _WORK_TO_COMPILE if fits else float("inf")
         self._library: Library | None = None
+        self._compiling = Lock()
 
     def address(self, lanes: Lanes) -> int:
         """Of the kernel, or 0 if there is none for these lanes."""
         if self.work_left > 0 or lanes.width % WIDE:
             return 0
-        self._library = library = self._library or compile_kernels([_attempt(self._equations, lanes)], hot=True)
-        return library.addresses[0]
+        with self._compiling:  # a second library would free the first while another thread runs it
+            self._library = self._library or compile_kernels([_attempt(self._equations, lanes)], hot=True)
+            return self._library.addresses[0]
 
 
 fuser_for = lru_cache(maxsize=16)(Fuser)
