@@ -168,7 +168,7 @@ class Grid:
             coefficients[receivers] += scatter @ block.reshape(len(places), columns.shape[1])
         return coefficients.reshape(np.shape(values))
 
-    def differentiation(self) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], Array]:
+    def differentiation(self) -> tuple[NDArray[Any], ...]:
         """`(axis, row, column, value)`: the nonzeros of every D_i = G_i M⁻¹, sorted in that order."""
         # M is dense but the hierarchical basis B is sparse, and so is its inverse: D_i = B (∂_i in that basis) B⁻¹.
         hierarchy = self._rule.hierarchy()

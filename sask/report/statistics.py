@@ -59,7 +59,9 @@ def _describe_rows(rows: Array) -> Array:
     def quantile(level: float) -> Array:
         rank = level * last
         below, above = rows[cells, np.floor(rank).astype(int)], rows[cells, np.ceil(rank).astype(int)]
-        return np.where(below == above, below, below + (rank % 1) * (above - below))
+        # From the nearer of the two, as NumPy does it.
+        nearer, share = np.where(rank % 1 < 0.5, below, above), rank - np.floor(rank + 0.5)
+        return np.where(below == above, below, nearer + share * (above - below))
 
     with np.errstate(all="ignore"):
         lowest, highest = quantile(0), quantile(1)
