@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import sask
-from benchmarks.support import Row, best_seconds, one_core
+from benchmarks.support import Row, one_core, side_by_side
 from benchmarks.support.contenders import heyoka_system, is_installed, missing
 from benchmarks.support.problems import CLASSICS, WITH_FUNCTIONS, Sweep
 
@@ -25,20 +25,18 @@ def run(quick: bool) -> Iterator[Row]:
         for sweep in CLASSICS[:1] if quick else (*CLASSICS, WITH_FUNCTIONS[0], WITH_FUNCTIONS[3]):
             what = f"first solve of a new equation: {sweep.name}"
             if is_installed("heyoka"):
-                ours, theirs = (
-                    best_seconds(partial(action, sweep), at_least=5) for action in (_solve_new, _compile_new)
-                )
+                ours, theirs = side_by_side(partial(_solve_new, sweep), partial(_compile_new, sweep), budget=1)
                 yield Row(what, ours, "heyoka's compile", theirs, at_most=3)
             else:
                 yield missing(what, "heyoka")
         few = 10 if quick else 100
         for what, make in (("equations", _ring), ("terms", _long_sum)):
-            small, large = (_first_seconds(make, size) for size in (few, 10 * few))
+            small, large = side_by_side(*(partial(_solve_made, make, size) for size in (few, 10 * few)), budget=5)
             yield Row(f"first solve of {10 * few:,} {what}", large, f"{few} {what}", small, at_most=15)
 
 
-def _first_seconds(make: Callable[[int], dict[str, Any]], size: int) -> float:
-    return best_seconds(lambda: sask.solve(make(size)), at_least=2)
+def _solve_made(make: Callable[[int], dict[str, Any]], size: int) -> None:
+    sask.solve(make(size))
 
 
 def _solve_new(sweep: Sweep) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import sask
-from benchmarks.support import Row, best_seconds, one_core
+from benchmarks.support import Row, one_core, side_by_side
 from benchmarks.support.single import PAPER_SOLVERS, Case, pde
 from benchmarks.support.tuning import STEP_COUNTS, Solve, tune
 from sask.formula.evaluate import Array
@@ -31,11 +31,12 @@ def run(quick: bool) -> Iterator[Row]:
             end, ratio, wanted = PUBLISHED[preset]
             case, solver = replace(pde(preset), end=end), PAPER_SOLVERS[preset]
             rk4 = tune(partial(_rk4_errors, case), lambda norms: norms[0], 1.05 * wanted, STEP_COUNTS)
+            ours, theirs = side_by_side(case.by_sask(solver), case.by_rk4(rk4.setting))
             yield Row(
                 f"the paper's table: {case.name}, T = {end}",
-                best_seconds(case.by_sask(solver)),
+                ours,
                 f"our RK4, {rk4.setting:,.0f} steps",
-                best_seconds(case.by_rk4(rk4.setting)),
+                theirs,
                 note=f"L2, L∞: SASK {_show(_errors(case, solver))}; RK4 {_show(rk4.solve())}; in the paper {ratio}×",
             )
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
+from statistics import median
 from typing import Any
 
 from benchmarks.support import Row, best_seconds, seconds
@@ -12,7 +13,7 @@ from support import oversized
 from support.specs import decay
 
 _ABOUT_LINEAR = 15
-_REPEATS = 3
+_REPEATS = 5
 _fresh = count(1)  # a number in each text, so that no parse is reused
 
 
@@ -41,8 +42,9 @@ def _check(text: str) -> Any:
     return make_plan(read_document(text))
 
 
-def _checking(write: Callable[[int], str], size: int) -> float:
-    return min(seconds(partial(_check, write(size))) for _ in range(_REPEATS))
+def _checking(write: Callable[[int], str], *sizes: int) -> list[float]:
+    turns = [[seconds(partial(_check, write(size))) for size in sizes] for _ in range(_REPEATS)]
+    return [median(times) for times in zip(*turns, strict=True)]
 
 
 def run(quick: bool) -> Iterator[Row]:
@@ -53,7 +55,7 @@ def run(quick: bool) -> Iterator[Row]:
     sizes = {"equations": (_equations, 1000), "terms": (_terms, 2000), "definitions": (_definitions, 1000)}
     for what, (write, usual) in (sizes | {"listed values": (_values, 100_000)}).items():
         usual //= 20 if quick else 1
-        large, small = _checking(write, 10 * usual), _checking(write, usual)
+        large, small = _checking(write, 10 * usual, usual)
         yield Row(f"checking {10 * usual:,} {what}", large, f"{usual:,} {what}", small, at_most=_ABOUT_LINEAR)
 
     slowest, limit = max((seconds(partial(oversized.outcome, spec)), limit) for limit, spec in oversized.specs())

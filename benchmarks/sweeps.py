@@ -46,5 +46,5 @@ def _against_peers(sweep: Sweep, members: int) -> Iterator[Row]:
 
 def _row(what: str, ours: Timed, peer: Timed, target: float | None) -> Row:
     note = f"ours: {ours.tuned}; theirs: {peer.tuned}"
-    mine, theirs = side_by_side(ours.tuned.solve, peer.tuned.solve)
+    mine, theirs = side_by_side(ours.tuned.solve, peer.tuned.solve, budget=6)
     return Row(what, mine / ours.members, peer.name, theirs / peer.members, at_least=target, note=note)

@@ -50,7 +50,9 @@ class Run:
         self._stepper: Stepper | None = None
         self._keeps_history = plan.member_bytes <= _LONGEST_HISTORY
         self._held = held = {name: array.copy() for name, array in resume.items()} if resume else self._fresh()
-        self._batch = make_batch(self._model, self._members, held["state"], held["control"], held["ending"], y)
+        self._batch = make_batch(
+            self._model, self._members, held["state"], held["control"], held["ending"], y, bool(resume)
+        )
         self.first_output = self.next_output if resume else np.zeros(len(indices), np.int64)
         self._evaluations = held["control"][:, EVALUATIONS].copy() if resume else np.zeros(len(indices))
         self._going = held["ending"] == PENDING

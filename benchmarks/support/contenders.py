@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 import sask
 from benchmarks.support.problems import Sweep, truth
 from benchmarks.support.table import Row
-from benchmarks.support.timing import best_seconds, side_by_side
+from benchmarks.support.timing import side_by_side
 from benchmarks.support.tuning import TOLERANCES, Solve, Tuned, largest_difference, tune
 from sask.formula.evaluate import Array
 
@@ -113,11 +113,6 @@ class Timed:
     tuned: Tuned
     members: int
 
-    @property
-    def seconds(self) -> float:
-        """For one member."""
-        return best_seconds(self.tuned.solve) / self.members
-
 
 def tuned_on(contender: Contender, sweep: Sweep, members: int, settings: Sequence[float] = TOLERANCES) -> Tuned:
     if members > _TRIAL_MEMBERS:  # rule out the loosest settings cheaply
@@ -133,7 +128,8 @@ def timed(name: str, contender: Contender, sweep: Sweep, members: int, settings:
 
 
 def _fastest(candidates: Sequence[Timed]) -> Timed:
-    return min(candidates, key=lambda candidate: candidate.seconds)
+    """They have the same members."""
+    return candidates[np.argmin(side_by_side(*(candidate.tuned.solve for candidate in candidates)))]
 
 
 @cache

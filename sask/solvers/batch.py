@@ -5,11 +5,13 @@ All that a member needs to go on is in its rows here, so work can pause between 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from sask.native.jit import kernel
 from sask.native.structs import Integers, Matrix, Struct, Vector
+from sask.native.vectors import smaller, where
 from sask.outcomes import Ending
 from sask.solvers.system import System, all_finite, copy, margin_at
 
@@ -62,6 +64,7 @@ class Batch(Struct):
     jumps: int  # the breaks after these only mark smooth pulses, and fixed steps pass over them
     uses_time: bool  # or a state that stands for it
     switches: bool  # the equations jump or kink with the state
+    any_switched: Integers  # one entry, which saves looking at every member's SWITCHED
     allowance: Vector  # what is left of this call's work and outputs
 
 
@@ -185,13 +188,9 @@ def hand_over(control: Vector, stiff: float) -> None:
 
 
 @kernel
-def first_step(x: Vector, slope: Vector, size: int, share: float, span: float) -> float:
-    """A share of the time in which the state would move by its own size. Error control corrects it."""
-    extent = speed = 0.0
-    for i in range(size):
-        extent, speed = max(extent, abs(x[i])), max(speed, abs(slope[i]))
-    step = share * extent / speed
-    return min(step, span / 16) if 0 < step < np.inf else span * 1e-6
+def first_step(guess: Any, span: Any) -> Any:
+    """For packs. `guess` is a share of the time in which the state would move by its own size."""
+    return where((guess > 0.0) & (guess < np.inf), smaller(guess, span / 16), span * 1e-6)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Circular convolution of a real field: by its sum on small grids, by FFT on large ones."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -123,25 +124,30 @@ def _by_halves(convolver: Convolver, circulant: int, source: Vector, target: Vec
 @kernel
 def _toeplitz(diagonals: Vector, size: int, x: Vector, out: Vector) -> None:
     """out_i = Σ_j diagonals_(size+i-j) x_j. Columns that lie LANES apart share most of their loads."""
-    paired = size // (2 * LANES) * (2 * LANES)
+    by_four, by_two = size // WIDE * WIDE, size // (2 * LANES) * (2 * LANES)
     for i in range(0, size, WIDE):
-        sum0 = sum1 = sum2 = sum3 = spread(0.0)
-        for first in range(0, paired, 2 * LANES):
-            for j in range(LANES):
-                at, near, far = size + i - first - j, peek(x, first + j), peek(x, first + j + LANES)
-                d0, d1, d2 = load(diagonals, at), load(diagonals, at + LANES), load(diagonals, at + 2 * LANES)
-                sum0 = fma(load(diagonals, at - LANES), far, fma(d0, near, sum0))
-                sum1, sum2 = fma(d0, far, fma(d1, near, sum1)), fma(d1, far, fma(d2, near, sum2))
-                sum3 = fma(d2, far, fma(load(diagonals, at + 3 * LANES), near, sum3))
-        for j in range(paired, size):
-            at, near = size + i - j, peek(x, j)
-            sum0, sum1 = fma(load(diagonals, at), near, sum0), fma(load(diagonals, at + LANES), near, sum1)
-            sum2 = fma(load(diagonals, at + 2 * LANES), near, sum2)
-            sum3 = fma(load(diagonals, at + 3 * LANES), near, sum3)
-        store(out, i, sum0)
-        store(out, i + LANES, sum1)
-        store(out, i + 2 * LANES, sum2)
-        store(out, i + 3 * LANES, sum3)
+        sums = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+        for first in range(0, by_four, WIDE):
+            for j in range(first, first + LANES):
+                for later in range(0, WIDE, LANES):
+                    sums = _add_column(sums, diagonals, size + i - j - later, peek(x, j + later))
+        for j in range(by_four, by_four + LANES if by_two > by_four else 0):
+            for later in range(0, 2 * LANES, LANES):
+                sums = _add_column(sums, diagonals, size + i - j - later, peek(x, j + later))
+        for j in range(by_two, size):
+            sums = _add_column(sums, diagonals, size + i - j, peek(x, j))
+        for pack in range(4):
+            store(out, i + pack * LANES, sums[pack])
+
+
+@kernel
+def _add_column(sums: Any, diagonals: Vector, at: int, factor: float) -> Any:
+    return (
+        fma(load(diagonals, at), factor, sums[0]),
+        fma(load(diagonals, at + LANES), factor, sums[1]),
+        fma(load(diagonals, at + 2 * LANES), factor, sums[2]),
+        fma(load(diagonals, at + 3 * LANES), factor, sums[3]),
+    )
 
 
 @kernel

@@ -10,7 +10,9 @@ from sask.plan import Indices
 from sask.solvers.batch import CONTROLS, Batch
 
 
-def make_batch(model: Model, members: Members, state: Array, control: Array, ending: Indices, y: Array) -> Batch:
+def make_batch(
+    model: Model, members: Members, state: Array, control: Array, ending: Indices, y: Array, resumed: bool
+) -> Batch:
     """`y` is `[member, time, variable]`, and perhaps `point`. Steppers fill in its states, which come first."""
     time = members.plan.time
     breaks = [*model.breaks, *((at, NEVER) for at in time.breaks), *model.pulses]
@@ -42,6 +44,7 @@ def make_batch(model: Model, members: Members, state: Array, control: Array, end
         jumps=len(breaks) - len(model.pulses),
         uses_time=model.uses_time,
         switches=model.dependence.switches,
+        any_switched=np.array([resumed], np.int64),
         allowance=np.zeros(2),
     )
 
@@ -65,5 +68,6 @@ def lone_batch(start: float, span: float, state: Array) -> Batch:
         jumps=0,
         uses_time=False,
         switches=False,
+        any_switched=np.zeros(1, np.int64),
         allowance=np.ones(2),
     )

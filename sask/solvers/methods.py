@@ -66,9 +66,9 @@ def method_codes(model: Model, solver: Solver, batch: Batch, rows: Indices | sli
         return METHODS.index(solver.method)
     if _is_best_by_sask(model):
         return METHODS.index("sask")
-    switched = batch.control[rows, SWITCHED] > 0
-    explicit = METHODS.index("dop853")
-    return np.where(switched, METHODS.index("dop853+sask"), explicit) if switched.any() else explicit
+    if not batch.any_switched[0]:
+        return METHODS.index("dop853")
+    return np.where(batch.control[rows, SWITCHED] > 0, METHODS.index("dop853+sask"), METHODS.index("dop853"))
 
 
 def _is_best_by_sask(model: Model) -> bool:
@@ -124,8 +124,7 @@ class _Auto(Stepper):
         return _ByTolerance(self._model, self._solver, dop853.LAST_STAGE * stage_work(self._model))
 
     def advance(self, batch: Batch, queue: Indices, memory: Array) -> None:
-        is_stiff = batch.control[:, STIFF] > 0
-        if is_stiff.any() and len(stiff := queue[is_stiff[queue]]):
+        if batch.any_switched[0] and len(stiff := queue[batch.control[queue, STIFF] > 0]):
             self._koopman.advance(batch, stiff, memory)
         else:
             self._explicit.advance(batch, queue, memory)

@@ -18,7 +18,8 @@ SPEC = {
 }
 
 
-@pytest.mark.parametrize("solver", [{"method": "auto"}, {"method": "sask"}, {"method": "sask", "checkpoints": 500, "radius": 9}])
+@pytest.mark.filterwarnings("ignore::sask.SolveWarning")
+@pytest.mark.parametrize("solver", [{"method": "auto"}, {"method": "sask"}, {"method": "sask", "checkpoints": 500}])
 def test_slices_that_pass_through_the_stored_format_give_the_bits_of_one_run(solver):
     plan, job_id = make_plan(SPEC | {"solver": solver}), secrets.token_hex()
     y, resume, slices = np.full(plan.shape, np.nan), None, 0

@@ -49,7 +49,7 @@ from sask.solvers.batch import (
 )
 from sask.solvers.explicit import dop853, rk4
 from sask.solvers.explicit.interior import locate_stop, prepare_interpolant, state_at, write_outputs
-from sask.solvers.explicit.lanes import IDLE, Lanes, evaluate, for_unknowns, gather, scatter
+from sask.solvers.explicit.lanes import IDLE, Lanes, evaluate, for_members, for_unknowns, gather, scatter
 
 REVIEW_WINDOW = 2.0**17
 _LANE_CONTROLS = UPDATES  # the columns before this one live in the lanes while a member does
@@ -152,13 +152,15 @@ def _restart(lanes: Lanes) -> None:
         store(lanes.before, first, load(lanes.control[ELAPSED], first))
         store(lanes.after, first, load(lanes.control[ELAPSED], first))
     evaluate(lanes, lanes.x, 1.0, lanes.slopes[0])
-    steps = lanes.control[STEP]
-    for slot in range(lanes.slots):
-        if steps[slot] == 0:
-            gather(lanes, flat(lanes.x), slot, lanes.point)
-            gather(lanes, lanes.slopes[0], slot, lanes.point_slope)
-            span = lanes.span[slot]
-            steps[slot] = first_step(lanes.point, lanes.point_slope, lanes.system.size, lanes.first_share, span)
+    for first in range(0, lanes.width, LANES):
+        step = load(lanes.control[STEP], first)
+        if as_bits(step == 0.0):
+            extent = speed = load(lanes.zeros, 0)
+            for at in range(first, lanes.rows * lanes.width, lanes.width):
+                extent, speed = extent + abs(load(lanes.x, at)), speed + abs(load(lanes.slopes[0], at))
+            pace = for_members(lanes, load, extent) / for_members(lanes, load, speed)
+            guess = first_step(lanes.first_share * pace, load(lanes.span, first))
+            store(lanes.control[STEP], first, where(step == 0.0, guess, step))
 
 
 @kernel
@@ -225,6 +227,7 @@ def _give_up(lanes: Lanes, batch: Batch, slot: int) -> bool:
     # Stiffness can set in so sharply that the step underflows before there is evidence of it.
     if lanes.hands_over and (control[STIFFNESS] >= control[PATIENCE] or ending == Ending.STEP_UNDERFLOW.value):
         hand_over(control, 1.0)
+        batch.any_switched[0] = True
         return True
     batch.ending[member] = ending
     return False

@@ -6,7 +6,7 @@ import numpy as np
 
 from sask.native.jit import entry, kernel
 from sask.native.structs import Integers, Struct, Vector, scratch
-from sask.native.vectors import LANES
+from sask.native.vectors import LANES, spread, total
 from sask.solvers import crossing
 from sask.solvers.batch import (
     ELAPSED,
@@ -90,8 +90,7 @@ def _attempt(solver: Tolerance, batch: Batch, member: int) -> bool:
     direction = math.copysign(1.0, batch.span[member])
     if control[STEP] == 0:
         slope_at(system, state, t, corrector.slope, 0)
-        share = corrector.rtol ** (1 / 8) / 2
-        control[STEP] = span if corrector.linear else first_step(state, corrector.slope, system.size, share, span)
+        control[STEP] = span if corrector.linear else _first_step(corrector, state, span)
         control[UPDATES], control[GROWTH] = -1, MOST_GROWTH
 
     proposed = min(control[STEP], solver.longest, np.inf if corrector.linear else longest_step(batch, member))
@@ -127,6 +126,14 @@ def _attempt(solver: Tolerance, batch: Batch, member: int) -> bool:
             hand_over(control, 0.0)
             return False
     return batch.ending[member] == PENDING
+
+
+@kernel
+def _first_step(corrector: Corrector, state: Vector, span: float) -> float:
+    extent = speed = 0.0
+    for i in range(len(state)):
+        extent, speed = max(extent, abs(state[i])), max(speed, abs(corrector.slope[i]))
+    return total(first_step(spread(corrector.rtol ** (1 / 8) / 2 * extent / speed), spread(span))) / LANES
 
 
 @kernel
