@@ -48,7 +48,7 @@ _HERMITE_TERMS = 3
 # The usual safety factor of 0.9 wastes up to a quarter of the attempts, and costs a tenth more at equal error.
 SAFETY, MOST_SHRINK, MOST_GROWTH = 0.67, 0.2, 10.0
 _STRETCH = 1.2  # a step this close to its limit goes all the way, which the safety factor leaves room for
-_MOST_DEFECT = 10.0  # tolerances. Where stability limits the step, the interpolant's error is about a fifth of it
+_MOST_DEFECT = 5.0  # tolerances. Where stability limits the step, the interpolant's error is about a fifth of it
 # A stiff member goes to SASK only if more explicit steps than this lie ahead: fewer are cheaper than SASK.
 STEPS_WORTH_SAVING = 5000.0
 
