@@ -3,6 +3,7 @@
 import numpy as np
 
 from sask import compiler
+from sask.native.jit import load_entries
 from sask.plan import Plan
 from sask.run import Run
 from sask.slices import Checkpoints, Resume, Slice, positions
@@ -33,6 +34,7 @@ def advance(
 def warm_up() -> None:
     """Load every stepper, or compile it if this is its first use on this machine."""
     compiler.warm_up()
+    load_entries()
     problem = {"equations": {"x": "-x^2"}, "initial": {"x": 1}}
     for solver in ({"method": "auto"}, {"method": "sask"}, {"method": "sask", "checkpoints": 1}):
         advance(make_plan({"problem": problem, "time": {"end": 1}, "solver": solver}), 0, 1)

@@ -21,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _DISPATCHERS: list[Any] = []  # they own the code
+_ENTRIES: list[Callable[[], object]] = []
 _loading_seconds = 0.0
 
 
@@ -59,7 +60,14 @@ def entry(function: Function) -> Function:
         _loading_seconds += perf_counter() - began
         return native
 
+    _ENTRIES.append(compiled)
     return cast(Function, wraps(function)(lambda *args: compiled()(*args)))
+
+
+def load_entries() -> None:
+    """Load or compile every entry that has been imported, ahead of its first use."""
+    for compiled in _ENTRIES:
+        compiled()
 
 
 @cache
