@@ -1,7 +1,9 @@
 """What sask raises and warns."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,13 @@ class SpecError(ValueError):
 
 class SolveWarning(UserWarning):
     """Some members of a result failed, or should not be trusted."""
+
+
+def heeded(answer: dict[str, Any]) -> dict[str, Any]:
+    """The answer, once its `warning` has been issued to whoever called this function's caller."""
+    if answer.get("warning"):
+        warnings.warn(answer["warning"], SolveWarning, stacklevel=3)
+    return answer
 
 
 class RequestError(ValueError):

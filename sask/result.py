@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sask import report
-from sask.errors import SolveWarning
+from sask.errors import SolveWarning, heeded
 from sask.formula.evaluate import Array
 from sask.limits import Limits
 from sask.outcomes import DOUBTFUL, FIRST_FAILURE, STATUSES, Ending, Outcomes, describe
@@ -107,19 +107,19 @@ class Result:
 
         They are over the members that reached each time, or for a sparse grid over its interpolant.
         """
-        return _checked(report.summary(self._source))
+        return heeded(report.summary(self._source))
 
     def sensitivity(self) -> dict[str, Any]:
         """A sparse-grid sweep's Sobol indices: `first_order` and `total`, each `[target, time, variable]`."""
-        return _checked(report.sensitivity(self._source))
+        return heeded(report.sensitivity(self._source))
 
     def predict(self, values: Mapping[str, ArrayLike]) -> dict[str, Any]:
         """A sparse-grid sweep's `y` and its `error_estimate` at other values of the targets, without solving."""
-        return _checked(report.predict(self._source, values))
+        return heeded(report.predict(self._source, values))
 
     def spectrum(self, member: int = 0, time: int = 0) -> dict[str, Any]:
         """Koopman `eigenvalues`, `modes`, `eigenfunctions`, `grid` and `condition` at an output time's index."""
-        return _checked(report.spectrum(self._source, member, time))
+        return heeded(report.spectrum(self._source, member, time))
 
     def to_xarray(self) -> xarray.Dataset:
         """One array for each variable over `member` and `t` (and `x`), with the swept targets as coordinates."""
@@ -176,12 +176,6 @@ class Result:
 
 def _restored(spec: dict[str, Any], y: Array, outcomes: Outcomes, histories: Mapping[int, Array]) -> Result:
     return Result(make_plan(spec, Limits.unlimited()), y, lambda: outcomes, histories)
-
-
-def _checked(document: dict[str, Any]) -> dict[str, Any]:
-    if document.get("warning"):
-        warnings.warn(document["warning"], SolveWarning, stacklevel=3)
-    return document
 
 
 def warn_of_trouble(parts: Sequence[Outcomes], stacklevel: int = 3) -> None:

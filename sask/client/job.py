@@ -15,6 +15,7 @@ import httpx
 
 from sask.client.bodies import JSON, json_body, read_events
 from sask.client.transport import CONNECT_SECONDS, Interrupted, Patience, ServiceError, Transport
+from sask.errors import heeded
 
 if TYPE_CHECKING:
     from sask.result import Result
@@ -146,20 +147,21 @@ class Job:
 
     def summary(self) -> dict[str, Any]:
         """Mean, standard deviation, extremes and quantiles over the members."""
-        return self._get("/summary")
+        return heeded(self._get("/summary"))
 
     def sensitivity(self) -> dict[str, Any]:
         """The Sobol indices of a sparse-grid job."""
-        return self._get("/sensitivity")
+        return heeded(self._get("/sensitivity"))
 
     def predict(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The surrogate of a sparse-grid job at these values of its targets."""
         body = json_body({"values": values})
-        return self._transport.json("POST", f"{self._path}/predict", content=body, headers={"Content-Type": JSON})
+        answer = self._transport.json("POST", f"{self._path}/predict", content=body, headers={"Content-Type": JSON})
+        return heeded(answer)
 
     def spectrum(self, member: int = 0, time: int = 0) -> dict[str, Any]:
         """The Koopman spectrum about a member's state at the output time of this index."""
-        return self._get("/spectrum", member=member, time=time)
+        return heeded(self._get("/spectrum", member=member, time=time))
 
     def download(
         self,

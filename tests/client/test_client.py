@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sask
+from support import solved
 from support.api import BLOW_UP, DECAY, ENDLESS, HEAT, LARGE, SMALL, SPARSE, decay_truth, idle_service, oscillator
 
 RANDOM = DECAY | {
@@ -166,3 +167,11 @@ def test_importing_the_client_loads_no_numerics_or_server():
     heavy = {"numpy", "numba", "fastapi", "distributed", "sqlalchemy"}
     code = f"import sys, sask; sask.Client; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_an_unconverged_fit_warns_as_it_does_in_process(client):
+    job = client.submit(solved.UNCONVERGED)
+    job.wait()
+    for ask in (job.summary, job.sensitivity, lambda: job.predict({"a": 0.5, "b": 0.5})):
+        with pytest.warns(sask.SolveWarning, match="not converged"):
+            assert not ask()["converged"]

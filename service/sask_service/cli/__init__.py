@@ -2,12 +2,14 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from sask import __version__
+from sask.errors import SolveWarning
 from sask_service.cli import jobs, running, serving, specs
 from sask_service.cli.failures import reported
 
@@ -53,5 +55,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name such as σ must not fail where output is ASCII
-    with reported():
+    # The commands print each warning themselves.
+    with reported(), warnings.catch_warnings(action="ignore", category=SolveWarning):
         app(arguments, prog_name="sask")
