@@ -43,7 +43,8 @@ def solve(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
 
 def _gather(plan: Plan, parts: list[Outcomes]) -> Outcomes:
     """It waits until the outcomes are wanted, as an exact solution can cost more than the solve."""
-    for start, part in zip(range(0, plan.members, _CHUNK), parts if plan.problem.exact else [], strict=False):
-        rows = np.arange(len(part))
-        part.exact_error = exact_errors(Members(plan, start + rows), rows, part.t, part.final)
+    if plan.problem.exact:
+        for start, part in zip(range(0, plan.members, _CHUNK), parts, strict=True):
+            rows = np.arange(len(part))
+            part.exact_error = exact_errors(Members(plan, start + rows), rows, part.t, part.final)
     return Outcomes.concatenate(parts)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator, Mapping
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -99,7 +98,6 @@ class Job:
         """Wait for the job to end, and return what `sask.solve` would. A cancelled job gives what it computed."""
         from sask.client import archive
         from sask.limits import Limits
-        from sask.outcomes import Outcomes
         from sask.result import Result, warn_of_trouble
         from sask.spec import make_plan
 
@@ -111,7 +109,7 @@ class Job:
             "GET", f"{self._path}/archive", lambda response: archive.decode(plan, response.iter_bytes())
         )
         warn_of_trouble([outcomes])
-        return Result(plan, y, partial(Outcomes.concatenate, [outcomes]), histories)
+        return Result(plan, y, lambda: outcomes, histories)
 
     def cancel(self) -> Self:
         """Stop the job, keeping what was computed."""

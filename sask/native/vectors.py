@@ -158,7 +158,7 @@ load, spread = _sources(LANES)
 load_wide, spread_wide = _sources(WIDE)
 
 
-Loader = Callable[[Any, int], Any]  # one of those two, as a kernel's argument
+Loader = Callable[[Any, int], Any]  # one of those two or `peek`, as a kernel's argument
 
 
 @intrinsic

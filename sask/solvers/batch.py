@@ -42,7 +42,6 @@ TINY = 1e-300
 TIMED_STEP_FRACTION = 1 / 50
 FIRST_PATIENCE = 15.0
 _HOPELESS_WINDOWS = 2000
-STRETCH = 1.01  # a step this close to its limit goes all the way
 
 PENDING, FINISHED, STOPPED = int(Ending.PENDING), int(Ending.FINISHED), int(Ending.STOPPED)
 

@@ -173,7 +173,7 @@ def check_interpolant(lanes: Lanes) -> None:
     """
     dense, control, middle_slope = lanes.dense, lanes.control, lanes.slopes[1]
     for at in range(0, lanes.rows * lanes.width, LANES):
-        store(lanes.stage, at, interpolant(lanes, at, 0.5))
+        store(lanes.stage, at, interpolant(lanes, load, at, 0.5))
     evaluate(lanes, lanes.stage, 0.5, middle_slope)
     for first in range(0, lanes.width, LANES):
         squares = load(lanes.zeros, 0)

@@ -66,7 +66,7 @@ def advance(lanes: Lanes, batch: Batch, queue: Integers, fused: int) -> None:
     taken = active = 0
     vacant = (1 << lanes.slots - 1 << 1) - 1  # a bit for each slot
     stale = False  # some lane lacks the slope at its state
-    work = (dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE) * lanes.stage_work
+    work = lanes.last_stage * lanes.stage_work
     while True:
         while vacant and taken < len(queue):
             if _load(lanes, batch, queue[taken], lowest_bit(vacant)):
@@ -169,7 +169,7 @@ def _commit(lanes: Lanes, load: Loader, first: int) -> int:
     control, width = lanes.control, lanes.width
     accepted = for_unknowns(lanes, load, lanes.accepted, first) > 0.0
     x, trial, slope = lanes.x, lanes.trial, lanes.slopes[0]
-    new_slope = lanes.slopes[dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE]
+    new_slope = lanes.slopes[lanes.last_stage]
     for at in range(first, lanes.rows * width, width):
         store(x, at, where(accepted, load(trial, at), load(x, at)))
         store(slope, at, where(accepted, load(new_slope, at), load(slope, at)))

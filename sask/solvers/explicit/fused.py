@@ -64,7 +64,7 @@ def _attempt(equations: Sequence[Node], lanes: Lanes) -> list[tuple[int, Node]]:
             sums = [node("fma", slope, weight, total) for slope, total in zip(slopes[stage], sums, strict=True)]
         return [node("fma", step * tableau.scales[row], total, start) for total, start in zip(sums, base, strict=True)]
 
-    tableau, last = lanes.tableau, dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE
+    tableau, last = lanes.tableau, lanes.last_stage
     step, before, after, direction, start = (
         read(array, 1)[0] for array in (lanes.signed_step, lanes.before, lanes.after, lanes.direction, lanes.start)
     )

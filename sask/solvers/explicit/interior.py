@@ -7,7 +7,7 @@ from sask.native.jit import kernel
 from sask.native.vectors import LANES, Loader, as_bits, flat, larger, load, smaller, store, where, width_of
 from sask.solvers import crossing
 from sask.solvers.batch import ELAPSED, EVALUATIONS, Batch, next_mark, next_output, time_at
-from sask.solvers.explicit import dop853, rk4
+from sask.solvers.explicit import dop853
 from sask.solvers.explicit.lanes import (
     Lanes,
     gather,
@@ -31,7 +31,7 @@ def prepare_interpolant(lanes: Lanes, load: Loader) -> None:
             needed = True
             store(evaluations, first, load(evaluations, first) + where(wanted, extra, 0.0))
     if needed:
-        hermite_terms(lanes, dop853.LAST_STAGE if lanes.adaptive else rk4.LAST_STAGE)
+        hermite_terms(lanes)
         if lanes.adaptive:
             dop853.higher_terms(lanes)
             dop853.check_interpolant(lanes)
@@ -49,7 +49,7 @@ def _screen_for_stops(lanes: Lanes) -> None:
     for sample in range(crossing.INTERVALS + 1):
         theta = sample / crossing.INTERVALS
         for at in range(0, lanes.rows * lanes.width, LANES):
-            store(lanes.stage, at, load(lanes.trial, at) if theta == 1 else interpolant(lanes, at, theta))
+            store(lanes.stage, at, load(lanes.trial, at) if theta == 1 else interpolant(lanes, load, at, theta))
         set_times(lanes, lanes.stage, theta)
         call_kernel(system.stop.addresses[0], lanes.stage, system.arguments, margins[sample], 0, lanes.width, 0)
     for first in range(0, lanes.width, LANES):

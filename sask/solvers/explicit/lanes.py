@@ -64,6 +64,7 @@ class Lanes(Struct):
     tableau: Tableau
     search: Search
     adaptive: bool
+    last_stage: int  # whose slope is that at the new state
     uses_time: bool
     hands_over: bool  # to SASK, on stiffness
     rtol: float
@@ -187,12 +188,12 @@ def wants_interpolant(lanes: Lanes, load: Loader, first: int) -> Any:
 
 
 @kernel
-def hermite_terms(lanes: Lanes, last_stage: int) -> None:
+def hermite_terms(lanes: Lanes) -> None:
     """The cubic through the step's ends: the first three terms of `interpolate`."""
     for at in range(0, lanes.rows * lanes.width, LANES):
         x, step = load(lanes.x, at), load(lanes.signed_step, at)
         change = load(lanes.trial, at) - x
-        first, last = step * load(lanes.slopes[0], at), step * load(lanes.slopes[last_stage], at)
+        first, last = step * load(lanes.slopes[0], at), step * load(lanes.slopes[lanes.last_stage], at)
         store(lanes.dense[0], at, change)
         store(lanes.dense[1], at, first - change)
         store(lanes.dense[2], at, 2.0 * change - (first + last))
@@ -200,8 +201,8 @@ def hermite_terms(lanes: Lanes, last_stage: int) -> None:
 
 
 @kernel
-def interpolant(lanes: Lanes, at: int, theta: float) -> Any:
-    """x₀ + θ(d₀ + (1-θ)(d₁ + θ(d₂ + ...))) for the pack at a flat index."""
+def interpolant(lanes: Lanes, load: Loader, at: int, theta: Any) -> Any:
+    """x₀ + θ(d₀ + (1-θ)(d₁ + θ(d₂ + ...))) at a flat index: of a pack at one θ, or with `peek` at a pack of them."""
     value = spread(0.0)
     for term in range(DENSE_TERMS - 1 if lanes.adaptive else 2, -1, -1):
         value = (value + load(lanes.dense, term * lanes.padded + at)) * (1 - theta if term % 2 else theta)
@@ -213,21 +214,17 @@ def interpolate(lanes: Lanes, slot: int, theta: float, out: Vector) -> None:
     """One member's state at the fraction θ of its last step."""
     first = slot // LANES * LANES
     for at in range(first, lanes.rows * lanes.width, lanes.width):
-        store(lanes.stage, at, interpolant(lanes, at, theta))
+        store(lanes.stage, at, interpolant(lanes, load, at, theta))
     gather(lanes, flat(lanes.stage), slot, out)
 
 
 @kernel
 def interpolate_several(lanes: Lanes, slot: int, theta: Any, out: Matrix) -> None:
     """The same for an ODE at a pack of fractions, one for each row of `out`."""
-    dense, padded, values, rest = lanes.dense, lanes.padded, lanes.pack, 1 - theta
     for i in range(lanes.rows):
-        at, value = i * lanes.width + slot, spread(0.0)
-        for term in range(DENSE_TERMS - 1 if lanes.adaptive else 2, -1, -1):
-            value = (value + peek(dense, term * padded + at)) * (rest if term % 2 else theta)
-        store(values, 0, value + peek(dense, DENSE_TERMS * padded + at))
+        store(lanes.pack, 0, interpolant(lanes, peek, i * lanes.width + slot, theta))
         for row in range(len(out)):
-            out[row, i] = values[row]
+            out[row, i] = lanes.pack[row]
     # Each lane writes to a place of its own: too many for the processor to foresee.
     for ahead in range(out.size + LANES, 2 * out.size + 2 * LANES, LANES):
         prefetch(out, ahead)

@@ -56,6 +56,7 @@ def make_lanes(model: Model, solver: Solver, width: int, hands_over: bool) -> La
         tableau=dop853.tableau() if adaptive else rk4.TABLEAU,
         search=crossing.make_search(),
         adaptive=adaptive,
+        last_stage=dop853.LAST_STAGE if adaptive else rk4.LAST_STAGE,
         uses_time=model.uses_time,
         hands_over=hands_over,
         rtol=solver.rtol,

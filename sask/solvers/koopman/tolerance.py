@@ -20,7 +20,6 @@ from sask.solvers.batch import (
     STEPS,
     STIFFNESS,
     STOPPED,
-    STRETCH,
     TINY,
     UPDATES,
     WORK,
@@ -44,6 +43,7 @@ from sask.solvers.system import all_finite, copy, margin_at, slope_at
 
 REVIEW_WINDOW = 2.0**13
 SAFETY, MOST_SHRINK, MOST_GROWTH = 0.85, 0.1, 6.0
+_STRETCH = 1.01  # a step this close to its limit goes all the way
 _EXPLICIT_REACH = 6.0  # step times the largest |eigenvalue|, up to which dop853 is stable
 _CONTRACTION = 0.2  # aimed at: longer steps take more rounds of correction than they save
 
@@ -94,7 +94,7 @@ def _attempt(solver: Tolerance, batch: Batch, member: int) -> bool:
         control[UPDATES], control[GROWTH] = -1, MOST_GROWTH
 
     proposed = min(control[STEP], solver.longest, np.inf if corrector.linear else longest_step(batch, member))
-    after = limit if s + STRETCH * proposed >= limit and limit - s <= solver.longest else s + proposed
+    after = limit if s + _STRETCH * proposed >= limit and limit - s <= solver.longest else s + proposed
     step = after - s
     take_step(corrector, state, t, time_at(batch, member, after), direction * step)
     accepted = corrector.error <= 1 and corrector.roughness <= 1
