@@ -14,7 +14,7 @@ install: .venv/installed-run
 
 # The steppers are compiled first, so that the tests' many processes all find them in the cache.
 test: .venv/installed-test
-	$(BIN)/python -c "import sask.engine; sask.engine.warm_up()"
+	$(BIN)/python -c "from sask.run import engine; engine.warm_up()"
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-test

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from sask.client import Client, Job, ServiceError
     from sask.errors import SolveWarning, SpecError
     from sask.local import solve
-    from sask.result import Result
+    from sask.results.result import Result
     from sask.scipy_solver import SASK
 
 __version__ = "0.1.0"
@@ -20,7 +20,7 @@ __all__ = ["SASK", "Client", "Job", "Result", "ServiceError", "SolveWarning", "S
 _HOMES = {
     "Client": "client",
     "Job": "client",
-    "Result": "result",
+    "Result": "results.result",
     "SASK": "scipy_solver",
     "ServiceError": "client",
     "SolveWarning": "errors",

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sask.accuracy import exact_errors
 from sask.formula.evaluate import Array
-from sask.members import Members
-from sask.outcomes import Ending, Outcomes
-from sask.plan import Plan
-from sask.result import Result, warn_of_trouble
-from sask.run import Run
+from sask.results.result import Result, warn_of_trouble
+from sask.run.accuracy import exact_errors
+from sask.run.members import Members
+from sask.run.outcomes import Ending, Outcomes
+from sask.run.solving import Run
 from sask.spec import make_plan, read_file
+from sask.spec.plan import Plan
 
 _CHUNK = 1 << 15  # members at a time, which bounds the memory for their bookkeeping
 

@@ -11,7 +11,7 @@ from scipy.integrate import DenseOutput, OdeSolver
 from sask.formula.evaluate import Array
 from sask.model.structure import Pattern
 from sask.native.calls import Callback, view
-from sask.outcomes import FIRST_FAILURE, Ending, describe
+from sask.run.outcomes import FIRST_FAILURE, Ending, describe
 from sask.solvers.batch import ELAPSED, GROWTH, STEP, STEPS, WORK, Batch
 from sask.solvers.koopman import layout, tolerance
 from sask.solvers.koopman.correction import CHECKS, make_corrector

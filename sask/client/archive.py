@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from sask.client.transport import ServiceError
 from sask.formula.evaluate import Array
-from sask.outcomes import COLUMNS, Outcomes
-from sask.plan import Plan
-from sask.report import Source
-from sask.report.source import BLOCK_BYTES, gather_outcomes, gather_y
+from sask.results.report import Source
+from sask.results.report.source import BLOCK_BYTES, gather_outcomes, gather_y
+from sask.run.outcomes import COLUMNS, Outcomes
+from sask.spec.plan import Plan
 
 VERSION = 1
 _OUTCOME_BYTES = 128  # roughly, for one member

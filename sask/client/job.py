@@ -17,7 +17,7 @@ from sask.client.transport import CONNECT_SECONDS, Interrupted, Patience, Servic
 from sask.errors import heeded
 
 if TYPE_CHECKING:
-    from sask.result import Result
+    from sask.results.result import Result
 
 ENDED = ("succeeded", "partial", "failed", "cancelled")
 # Shorter than the time after which proxies commonly drop a silent request.
@@ -98,7 +98,7 @@ class Job:
         """Wait for the job to end, and return what `sask.solve` would. A cancelled job gives what it computed."""
         from sask.client import archive
         from sask.limits import Limits
-        from sask.result import Result, warn_of_trouble
+        from sask.results.result import Result, warn_of_trouble
         from sask.spec import make_plan
 
         # Of the ended states only `cancelled` can change.
@@ -175,7 +175,7 @@ class Job:
         makes a csv of the members. Other keywords go to the route: `members="0:10"`, `kind="phase"`.
         The file appears only once it is whole.
         """
-        from sask.report.files import format_of, write_whole
+        from sask.results.files import format_of, write_whole
 
         target = Path(path)
         format = format or format_of(target)

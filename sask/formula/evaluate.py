@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sask.formula.tree import Node, leaf, walk
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
 
 INTEGRAL_PANELS = 16
 INTEGRAL_NODES_PER_PANEL = 24

@@ -7,14 +7,14 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sask.compiler import Library, compile_kernels
-from sask.formula.evaluate import Array
+from sask.formula.evaluate import Array, Indices
 from sask.formula.tree import Node, leaf, walk
 from sask.model.field_response import Response, UnstructuredError, field_response
 from sask.model.lowering import stop_margin, to_kernel_leaves
+from sask.model.problem import Domain, Problem
 from sask.model.programs import Circulants, Rows, Stages, schedule
 from sask.model.structure import Pattern, axes_in, dependences, union
 from sask.model.switches import gate_switches, pulse_times
-from sask.plan import Domain, Indices, Problem
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sask.formula.evaluate import Array, derivative_symbol
 from sask.formula.tree import Node, leaf, node, number, rewrite, substitute, walk
-from sask.plan import Domain
+from sask.model.problem import Domain
 
 Assignments = list[tuple[int, Node]]  # a kernel: the formula of each row that it writes
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sask.formula.evaluate import Indices
 from sask.formula.tree import COMPARISONS, Node, walk
-from sask.plan import Indices
 
 _SWITCHES = COMPARISONS | {"sign", "abs", "floor", "ceil", "min", "max", "mod"}
 _ENTIRE = {"sin", "cos", "sinh", "cosh", "exp", "expm1", "erf", "erfc", "tanh", "atan", "asinh"}

@@ -73,7 +73,7 @@ def load_entries() -> None:
 @cache
 def _source_digest() -> str:
     package = Path(__file__).parent.parent
-    sources = [package / "outcomes.py", *package.glob("native/*.py"), *package.glob("solvers/**/*.py")]
+    sources = [package / "run/outcomes.py", *package.glob("native/*.py"), *package.glob("solvers/**/*.py")]
     digest = hashlib.sha256(numba.__version__.encode())
     for source in sorted(sources):
         digest.update(source.read_bytes())

@@ -12,7 +12,7 @@ import numpy as np
 from sask.native.jit import kernel
 from sask.native.structs import Integers, Matrix, Struct, Vector
 from sask.native.vectors import smaller, where
-from sask.outcomes import Ending
+from sask.run.outcomes import Ending
 from sask.solvers.system import System, all_finite, copy, margin_at
 
 # Columns of `Batch.control`. Counts are exact in float64.

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from sask.formula.evaluate import Array
-from sask.members import Members
+from sask.formula.evaluate import Array, Indices
 from sask.model.compiled import Model
 from sask.model.switches import NEVER
-from sask.plan import Indices
+from sask.run.members import Members
 from sask.solvers.batch import CONTROLS, Batch
 
 

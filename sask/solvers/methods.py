@@ -6,13 +6,12 @@ from threading import get_ident
 
 import numpy as np
 
-from sask.formula.evaluate import Array
-from sask.grids import smolyak, tensor
+from sask.formula.evaluate import Array, Indices
+from sask.koopman.grids import smolyak, tensor
 from sask.model.compiled import Model
 from sask.native.structs import scratch
 from sask.native.vectors import LANES, round_up
-from sask.outcomes import METHODS, Ending
-from sask.plan import Indices, Solver
+from sask.run.outcomes import METHODS, Ending
 from sask.solvers.batch import STIFF, SWITCHED, WORK, Batch
 from sask.solvers.crossing import make_search
 from sask.solvers.explicit import dop853, driver
@@ -22,6 +21,7 @@ from sask.solvers.koopman import layout, paper, tolerance
 from sask.solvers.koopman.correction import CHECKS, make_corrector
 from sask.solvers.koopman.eigen import EigenPropagator
 from sask.solvers.system import make_system
+from sask.stepping.options import Solver
 
 _LARGEST_KEPT = 128  # unknowns
 

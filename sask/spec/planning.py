@@ -7,16 +7,16 @@ from sask.errors import Fault
 from sask.formula.scope import Scope
 from sask.formula.spelling import quoted
 from sask.limits import Limits, default_limits
-from sask.plan import Plan
-from sask.presets import preset_names
-from sask.spec import presets, sweep, timing
+from sask.spec import sweep, timing
 from sask.spec.checker import Checker, EnoughFaults, described
+from sask.spec.designs import Sweep, is_solver_target
 from sask.spec.document import BLOCK, Document, Path, field_name, line_of, refuse, refuse_all
+from sask.spec.plan import Plan
+from sask.spec.presets import overrides, preset_names
 from sask.spec.problem import read_problem, read_sections
 from sask.spec.sizes import check_result, check_solvers
 from sask.spec.solver import misfits, read_options, with_defaults
 from sask.spec.values import copy_plain
-from sask.sweep import Sweep, is_solver_target
 
 KEYS = ("name", "labels", "problem", "time", "solver", "sweep", "reference")
 REFERENCES = ("sample", "all", "none")
@@ -62,15 +62,15 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
     if (name := sections.pop("preset", None)) is None:
         problem = read_problem(check, sections, list(vary))
     elif name := check.choice(name, ("problem", "preset"), preset_names()):
-        preset = presets.preset_spec(name)
-        problem = read_problem(check, presets.expand(preset, sections, time.get("start"), list(vary)), list(vary))
+        preset = overrides.preset_spec(name)
+        problem = read_problem(check, overrides.expand(preset, sections, time.get("start"), list(vary)), list(vary))
         if problem:
-            presets.check_overrides(check, preset, sections, [time, vary, given.get("solver")])
+            overrides.check_overrides(check, preset, sections, [time, vary, given.get("solver")])
         time = preset["time"] | time
     else:
         problem, time = None, {"end": 1} | time
     if problem is None:  # its names are not known, so their uses are no further faults
-        check.scope = Scope(presets.words_in([time, given.get("solver")]))
+        check.scope = Scope(overrides.words_in([time, given.get("solver")]))
 
     options = read_options(check, given.get("solver"), ("solver",), problem[0].states if problem else ())
     if not any(map(is_solver_target, vary)) and options["method"] and not misfits(options):

@@ -9,7 +9,7 @@ from sask.formula.evaluate import INTEGRAL_NODES_PER_PANEL, INTEGRAL_PANELS, Arr
 from sask.formula.scope import Scope, Uses
 from sask.formula.spelling import did_you_mean, quoted
 from sask.formula.tree import SPACE, Node, leaf, number
-from sask.plan import Domain, Problem
+from sask.model.problem import Domain, Problem
 from sask.spec.checker import Checker, described
 from sask.spec.document import Path
 from sask.spec.equations import read_equations

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sask.presets import preset_names
 from sask.spec.planning import LONGEST_TEXT, MOST_LABELS, REFERENCES
+from sask.spec.presets import preset_names
 from sask.spec.solver import METHODS, PROPAGATORS
 from sask.spec.sweep import DESIGNS, SCALES
 

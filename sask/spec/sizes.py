@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from sask.formula.tree import TIME, walk
-from sask.plan import Plan, Problem, Solver
+from sask.model.problem import Problem
 from sask.spec.checker import LARGEST_COUNT, Checker
+from sask.spec.designs import Listed, Range, Sweep, is_solver_target
 from sask.spec.document import Path
+from sask.spec.plan import Plan
 from sask.spec.solver import misfits
-from sask.sweep import Listed, Range, Sweep, is_solver_target
+from sask.stepping.options import Solver
 
 
 def check_solvers(check: Checker, sweep: Sweep, problem: Problem | None) -> None:
@@ -79,7 +81,7 @@ def _oversized(check: Checker, options: dict[str, Any], axes: _Axes) -> list[tup
         size = min(points ** min(axes.count, 64), LARGEST_COUNT)
         remedy = "Use fewer points or the method sask"
     elif options["method"] == "sask" and (is_literal or options.get("level", 1) > 1):
-        from sask.grids import smolyak_size
+        from sask.koopman.grids import smolyak_size
 
         key, level = "level", options.get("level", 1)
         size = smolyak_size(axes.count, level)

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from sask.plan import Solver
 from sask.spec.checker import Checker, EnoughFaults
 from sask.spec.document import Path
 from sask.spec.problem import by_state
+from sask.stepping.options import Solver
 
 METHODS = ("auto", "sask", "ask", "rk4", "dop853")
 PROPAGATORS = ("auto", "eig")

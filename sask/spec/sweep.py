@@ -9,11 +9,11 @@ import numpy as np
 
 from sask.formula.scope import Scope
 from sask.formula.spelling import did_you_mean, quoted
-from sask.plan import Problem
+from sask.model.problem import Problem
 from sask.spec import solver
 from sask.spec.checker import Checker, described
+from sask.spec.designs import SAMPLED, Axis, Listed, Normal, Range, Sweep, is_solver_target
 from sask.spec.document import Path
-from sask.sweep import SAMPLED, Axis, Listed, Normal, Range, Sweep, is_solver_target
 
 KEYS = ("design", "vary", "samples", "seed", "level")
 DESIGNS = ("grid", "zip", *SAMPLED, "sparse_grid")
@@ -102,7 +102,7 @@ def _size(check: Checker, design: str, axes: dict[str, Axis], settings: dict[str
             lengths = f"{quoted(short)} has {counts[short]} and {quoted(long)} has {size}"
             return check.fault(path, f"zip needs values of equal length, but {lengths}.")
     elif design == "sparse_grid":
-        from sask.grids import smolyak_size
+        from sask.koopman.grids import smolyak_size
 
         path, size = ("sweep", "level"), smolyak_size(len(axes), settings["level"])
         if not (

@@ -8,10 +8,10 @@ import numpy as np
 from sask.formula.evaluate import Array
 from sask.formula.lexer import Place
 from sask.formula.tree import Node
-from sask.plan import Time
 from sask.spec.checker import Checker, described
+from sask.spec.designs import Axis
 from sask.spec.formulas import OF_PARAMETERS
-from sask.sweep import Axis
+from sask.spec.plan import Time
 
 KEYS = ("start", "end", "outputs", "breaks")
 DEFAULT_OUTPUTS = 101

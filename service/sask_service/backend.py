@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
-from sask.plan import Plan
+from sask.spec.plan import Plan
 from sask_service.cluster.processes import WorkerProcesses
 from sask_service.dispatch import Dispatcher
 from sask_service.metrics import Metrics

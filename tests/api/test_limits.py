@@ -154,7 +154,9 @@ def test_hundreds_of_waiting_and_streaming_clients_starve_nothing(service, http,
 
 
 @pytest.mark.parametrize(
-    ("slow_step", "route"), [("sask.report.summary", "summary"), ("sask.plots.render", "plot")], ids=["summary", "plot"]
+    ("slow_step", "route"),
+    [("sask.results.report.summary", "summary"), ("sask.results.plots.render", "plot")],
+    ids=["summary", "plot"],
 )
 def test_slow_requests_block_no_others(idle, monkeypatch, slow_step, route):
     large, small = (idle.post("/v1/jobs", json=spec).headers["location"] for spec in (LARGE, SMALL))
@@ -190,7 +192,7 @@ def test_work_stops_when_its_client_leaves(idle, monkeypatch):
         stopped.set()
         return {}
 
-    monkeypatch.setattr("sask.report.summary", read_for_ever)
+    monkeypatch.setattr("sask.results.report.summary", read_for_ever)
     with open_request(idle.base_url, f"{path}/summary"):
         assert began.wait(DEADLINE)
     assert stopped.wait(DEADLINE)

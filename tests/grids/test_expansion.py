@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from sask.grids import smolyak
-from sask.surrogate import convergence
-from sask.surrogate.expansion import Expansion
+from sask.koopman.grids import smolyak
+from sask.results.surrogate import convergence
+from sask.results.surrogate.expansion import Expansion
 
 RESPONSES = {
     "wave": np.cos,
@@ -40,7 +40,7 @@ def test_the_verdict_follows_the_true_error(name, dimension, level):
 
 
 def test_columns_beyond_the_first_block_get_their_own_answers(monkeypatch):
-    monkeypatch.setattr("sask.surrogate.expansion.FIT_VALUES", 100)
+    monkeypatch.setattr("sask.results.surrogate.expansion.FIT_VALUES", 100)
     x, y = smolyak(2, 3).points.T[..., None]
     weights = np.linspace(1, 2, 8)
     expansion = Expansion(2, 3, weights + weights * x + x * y)

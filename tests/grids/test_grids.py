@@ -3,7 +3,7 @@ import pytest
 from numpy.polynomial import chebyshev, legendre
 from scipy.sparse import coo_array
 
-from sask.grids import UNCOUNTABLE, smolyak, smolyak_size, tensor
+from sask.koopman.grids import UNCOUNTABLE, smolyak, smolyak_size, tensor
 from support import oracle
 
 # The paper's growth table: by dimension, the sparse and the full grid at levels 1, 2 and 3.

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from sask.grids import smolyak, tensor
-from sask.koopman import TOLERANCE, decompose
+from sask.koopman.decomposition import TOLERANCE, decompose
+from sask.koopman.grids import smolyak, tensor
 from support import oracle, paper_systems
 
 CRITICAL_DAMPING = np.array([[0.0, 1], [-1, -2]])

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from sask.results.spectrum import spectrum
 from sask.spec import make_plan
-from sask.spectrum import spectrum
 
 MATRICES = {
     "node": [[-1, 2], [0, -3.3]],

@@ -3,8 +3,8 @@ import pytest
 
 import sask
 from sask.errors import RequestError, UnavailableError
+from sask.results.spectrum import MAX_POINTS, spectrum
 from sask.spec import make_plan
-from sask.spectrum import MAX_POINTS, spectrum
 
 DECAY = {"equations": {"x": "-k*x"}, "parameters": {"k": 2}, "initial": {"x": 1}}
 OSCILLATOR = {"equations": {"x": "v", "v": "-4*x - 0.4*v"}, "initial": {"x": 1, "v": 0}}

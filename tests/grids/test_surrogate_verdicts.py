@@ -5,9 +5,9 @@ import pytest
 
 import sask
 from sask.errors import RequestError, UnavailableError
-from sask.outcomes import Ending, Outcomes
+from sask.results.surrogate import Surrogate
+from sask.run.outcomes import Ending, Outcomes
 from sask.spec import make_plan
-from sask.surrogate import Surrogate
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -11,7 +11,7 @@ import xarray
 from numpy.testing import assert_array_equal
 
 import sask
-from sask.report import MEMBER_FORMATS, SOLUTION_FORMATS, Selection, arrow, files, npy_size
+from sask.results.report import MEMBER_FORMATS, SOLUTION_FORMATS, Selection, arrow, files, npy_size
 from support import solved
 
 SPECS = {
@@ -32,8 +32,8 @@ def result(request):
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     """Every file is then joined from several blocks, as a large job's is."""
-    monkeypatch.setattr("sask.report.source.BLOCK_BYTES", 100)
-    monkeypatch.setattr("sask.report.arrow.TABLE_CELLS", 40)
+    monkeypatch.setattr("sask.results.report.source.BLOCK_BYTES", 100)
+    monkeypatch.setattr("sask.results.report.arrow.TABLE_CELLS", 40)
 
 
 @pytest.fixture

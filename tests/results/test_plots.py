@@ -13,9 +13,9 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sask
-from sask import plots, report
-from sask.outcomes import Outcomes
-from sask.plots.kinds import suitable_kinds
+from sask.results import plots, report
+from sask.results.plots.kinds import suitable_kinds
+from sask.run.outcomes import Outcomes
 from support import solved
 
 pytestmark = pytest.mark.filterwarnings("error")

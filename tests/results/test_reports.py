@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sask
-from sask import report
-from sask.report import statistics
-from sask.report.source import gather_y
+from sask.results import report
+from sask.results.report import statistics
+from sask.results.report.source import gather_y
 from support import solved
 
 

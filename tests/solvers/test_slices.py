@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import sask
-from sask.engine import advance
 from sask.model.compiled import compile_problem
-from sask.outcomes import COLUMNS
+from sask.run.engine import advance
+from sask.run.outcomes import COLUMNS
 from sask.solvers.explicit.fused import fuser_for
 from sask.spec import make_plan
 from support.solving import make_spec, periodic, quietly, with_solvers

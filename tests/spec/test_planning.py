@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import sask
-from sask.plan import Solver
 from sask.spec import make_plan, plain, spec_schema
+from sask.stepping.options import Solver
 from support import cases, fuzzing
 from support.specs import assert_refused, decay, field, members, refusal, slopes
 

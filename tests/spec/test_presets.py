@@ -4,8 +4,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from sask import SpecError
-from sask.presets import preset_description, preset_names, preset_text
 from sask.spec import make_plan, read_document
+from sask.spec.presets import preset_description, preset_names, preset_text
 from support import cases
 from support.specs import assert_refused, members, slopes
 

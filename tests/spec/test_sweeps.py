@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sask.grids import smolyak
-from sask.plan import Solver
+from sask.koopman.grids import smolyak
 from sask.spec import make_plan
+from sask.stepping.options import Solver
 from support.specs import assert_refused, decay, members, slopes
 
 UNIT = {"from": 0, "to": 1}

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sask.outcomes import Ending
+from sask.run.outcomes import Ending
 from sask_service.backend import Backend
 from sask_service.settings import Settings
 from support.services import DEADLINE

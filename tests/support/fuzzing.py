@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from sask import SpecError
 from sask.formula.functions import FUNCTIONS
 from sask.formula.signs import OPERATORS
-from sask.presets import preset_text
 from sask.spec import make_plan, read_document
+from sask.spec.presets import preset_text
 from support.specs import decay, field
 
 PIECES = [

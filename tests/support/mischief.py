@@ -5,7 +5,7 @@ import signal
 import time
 from pathlib import Path
 
-from sask import engine
+from sask.run import engine
 
 
 def dask_setup(worker):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sask import SpecError
-from sask.members import Members
+from sask.run.members import Members
 from sask.spec import make_plan
 
 

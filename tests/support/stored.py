@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sask.outcomes import Ending, Outcomes
-from sask.slices import Checkpoints, Slice
+from sask.run.outcomes import Ending, Outcomes
+from sask.run.slices import Checkpoints, Slice
 from sask_worker.packing import pack
 
 SPEC = {"name": "made up", "problem": {"equations": {"z": "1", "a": "2"}}}

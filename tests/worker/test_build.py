@@ -16,7 +16,7 @@ def copy(tmp_path):
     return shutil.copytree(LIBRARY, tmp_path / "sask", ignore=shutil.ignore_patterns("__pycache__"))
 
 
-@pytest.mark.parametrize("name", ["run.py", "solvers/koopman/layout.py", "compiler/kernel.py", "sweep/new.py"])
+@pytest.mark.parametrize("name", ["local.py", "koopman/grids.py", "compiler/kernel.py", "spec/new.py"])
 def test_any_change_to_the_solving_code_changes_the_fingerprint(copy, name):
     with (copy / name).open("a") as source:
         source.write("CHANGED = True\n")
@@ -24,9 +24,9 @@ def test_any_change_to_the_solving_code_changes_the_fingerprint(copy, name):
 
 
 def test_its_place_line_ends_stray_files_and_plots_do_not(copy):
-    (copy / "run.py").write_bytes((LIBRARY / "run.py").read_bytes().replace(b"\n", b"\r\n"))
-    (copy / ".#run.py").symlink_to("nowhere")
-    (copy / "plots/canvas.py").write_text("")
+    (copy / "local.py").write_bytes((LIBRARY / "local.py").read_bytes().replace(b"\n", b"\r\n"))
+    (copy / ".#local.py").symlink_to("nowhere")
+    (copy / "results/plots/canvas.py").write_text("")
     assert fingerprint(copy) == fingerprint(LIBRARY)
 
 

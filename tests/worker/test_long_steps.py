@@ -6,8 +6,8 @@ from types import SimpleNamespace
 from unittest.mock import AsyncMock, Mock
 
 from sask_service.cluster.workers import Worker
-from sask_service.dispatch.flights import Flights
 from sask_service.dispatch.run import Run
+from sask_service.dispatch.slice_runner import SliceRunner
 from sask_service.store import Job
 from sask_service.store.ledger import Claim
 from sask_worker import withdrawal
@@ -18,10 +18,10 @@ JOB = Job(1, "id", None, {}, (1, 1, 3), "queued", None, 0, 0, 0.0, 0, 0, datetim
 
 def test_a_slice_as_long_as_the_last_is_not_given_to_a_second_worker():
     link = SimpleNamespace(race=AsyncMock(return_value=PackedSlice(b"", 0, 0, 0.1, b"", seconds=30)))
-    flights, run = Flights(Mock(), Mock(), Mock(), link, Mock(), patience=12), Run(Claim(JOB, "{}"), served=0)
+    runner, run = SliceRunner(Mock(), Mock(), Mock(), link, Mock(), patience=12), Run(Claim(JOB, "{}"), served=0)
     part = run.take(threads=2, seconds=1)
     for _ in range(2):
-        run.measure(part, asyncio.run(flights.solve(run, part, Mock(), 1, 0)))
+        run.measure(part, asyncio.run(runner.solve(run, part, Mock(), 1, 0)))
     assert [call.args[-1] for call in link.race.call_args_list] == [12, 60]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import sask
 
 # Listed this way round so that a new module counts until it is known not to.
-_NOT_SOLVING = ("client", "plots", "report", "surrogate")
+_NOT_SOLVING = ("client", "results")
 
 
 def fingerprint(*packages: Path) -> str:

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sask.formula.evaluate import Array
-from sask.outcomes import COLUMNS, FIRST_FAILURE, Ending, Outcomes
-from sask.plan import Indices
-from sask.slices import Checkpoints, Resume, Slice
+from sask.formula.evaluate import Array, Indices
+from sask.run.outcomes import COLUMNS, FIRST_FAILURE, Ending, Outcomes
+from sask.run.slices import Checkpoints, Resume, Slice
 from sask_worker import arrays
 
 

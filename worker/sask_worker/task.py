@@ -13,8 +13,8 @@ from functools import cache
 import orjson
 
 from sask.limits import Limits
-from sask.plan import Plan
 from sask.spec import make_plan
+from sask.spec.plan import Plan
 from sask_worker import handover
 from sask_worker.build import BUILD
 from sask_worker.memory import reuse_freed_blocks
@@ -82,7 +82,7 @@ _plans = PlanCache()
 @cache
 def prepare() -> str:
     """Load or compile the solvers, so that no slice has to. Returns their build."""
-    from sask import engine
+    from sask.run import engine
 
     reuse_freed_blocks()
     engine.warm_up()
@@ -90,7 +90,7 @@ def prepare() -> str:
 
 
 def run_slice(order: Order) -> PackedSlice | handover.Parcel | SpecNeeded | Failure:
-    from sask import engine
+    from sask.run import engine
 
     try:
         if (plan := _plans.get(order.job_id)) is None:

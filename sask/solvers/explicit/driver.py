@@ -20,7 +20,7 @@ from sask.native.vectors import (
     where,
     width_of,
 )
-from sask.outcomes import Ending
+from sask.run.outcomes import Ending
 from sask.solvers.batch import (
     ELAPSED,
     EVALUATIONS,

@@ -5,12 +5,12 @@ import numpy as np
 from sask.model.compiled import Model
 from sask.native.structs import carve, scratch
 from sask.native.vectors import LANES, WIDE, round_up
-from sask.plan import Solver
 from sask.solvers import crossing
 from sask.solvers.batch import CONTROLS, TINY
 from sask.solvers.explicit import dop853, rk4
 from sask.solvers.explicit.lanes import DENSE_TERMS, IDLE, Lanes
 from sask.solvers.system import make_system
+from sask.stepping.options import Solver
 
 _MOST_LANES = 64  # as many as an integer has bits
 _CACHED_UNKNOWNS = 256  # with some twenty arrays of this many numbers, a step about fits the first-level cache

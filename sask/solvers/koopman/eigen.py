@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sask.grids import Grid
-from sask.koopman import Decomposition, decompose
+from sask.koopman.decomposition import Decomposition, decompose
+from sask.koopman.grids import Grid
 from sask.native.calls import Callback
 from sask.native.structs import scratch
 from sask.solvers.koopman.box import Box

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sask.grids import Grid
+from sask.formula.evaluate import Indices
+from sask.koopman.grids import Grid
 from sask.model.compiled import LinkedResponse, Model
 from sask.model.structure import Pattern
 from sask.native.structs import scratch
 from sask.native.vectors import LANES, WIDE, round_up
-from sask.plan import Indices
 from sask.solvers.koopman.box import AXES, FIELDS, GRID, Box
 from sask.solvers.koopman.flow import make_flow
 from sask.solvers.koopman.operator import Operator

@@ -8,7 +8,7 @@ from sask.native.calls import call_kernel
 from sask.native.jit import entry, kernel
 from sask.native.structs import Integers, Matrix, Struct, Vector
 from sask.native.vectors import LANES
-from sask.outcomes import Ending
+from sask.run.outcomes import Ending
 from sask.solvers import crossing
 from sask.solvers.batch import (
     ELAPSED,

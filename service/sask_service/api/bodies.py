@@ -43,8 +43,8 @@ async def with_document(request: Request, context: Context, use: Callable[[Any],
     format = _format(request)
     with ExitStack() as held:
         body = await _read(request, context, held)
-        lane = context.lanes.specs if len(body) <= SMALL_BODY_BYTES else context.lanes.large_specs
-        return await lane.run(lambda: use(read_document(body, format, context.settings.limits)))
+        pool = context.pools.specs if len(body) <= SMALL_BODY_BYTES else context.pools.large_specs
+        return await pool.run(lambda: use(read_document(body, format, context.settings.limits)))
 
 
 def _format(request: Request) -> Format | None:

@@ -7,9 +7,9 @@ from typing import Annotated, TypeVar
 from fastapi import Depends, Request
 
 from sask_service.api.allowance import Allowance
-from sask_service.api.lanes import Lane, Lanes, SharedWork
 from sask_service.api.source import StoredSource
 from sask_service.api.streams import while_connected
+from sask_service.api.thread_pools import Pool, Pools, SharedWork
 from sask_service.backend import Backend
 
 T = TypeVar("T")
@@ -23,8 +23,8 @@ class Context:
         settings = backend.settings
         self.backend = backend
         self.settings = settings
-        self.lanes = Lanes()
-        self.event_reads = SharedWork(self.lanes.events)
+        self.pools = Pools()
+        self.event_reads = SharedWork(self.pools.events)
         self.streams = Allowance(
             settings.max_open_streams,
             f"{settings.max_open_streams:,} requests are waiting or streaming events, which is the limit "
@@ -46,18 +46,18 @@ class Context:
         return StoredSource(job, self.backend.plan(job), self.backend.results(job))
 
     async def source(self, job_id: str) -> StoredSource:
-        return await self.lanes.quick.run(lambda: self.open(job_id))
+        return await self.pools.quick.run(lambda: self.open(job_id))
 
     async def analyse(
-        self, request: Request, job_id: str, work: Callable[[StoredSource], T], lane: Lane | None = None
+        self, request: Request, job_id: str, work: Callable[[StoredSource], T], pool: Pool | None = None
     ) -> T:
         """Work whose cost grows with the job. It waits behind work on large jobs only if its own job is large."""
         source = await self.source(job_id)
         if source.plan.members * source.plan.member_bytes > LARGE_JOB_BYTES:
-            lane = self.lanes.large_analysis
+            pool = self.pools.large_analysis
         async with while_connected(request.receive):
             try:
-                return await (lane or self.lanes.analysis).run(lambda: work(source))
+                return await (pool or self.pools.analysis).run(lambda: work(source))
             except asyncio.CancelledError:  # the client left, or the service is shutting down
                 source.abandoned.set()
                 raise

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from sask.plan import Plan
-from sask.plots.kinds import suitable_kinds
-from sask.report.members import member_times
+from sask.results.plots.kinds import suitable_kinds
+from sask.results.report.members import member_times
+from sask.spec.plan import Plan
 from sask_service.api.source import StoredSource
 from sask_service.store import Job
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from sask.report import to_json
+from sask.results.report import to_json
 from sask_service.api import documents
 from sask_service.api.context import Context
 from sask_service.api.problems import Refusal, quoted

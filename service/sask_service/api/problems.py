@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from sask.errors import Fault, SpecError
-from sask.report import RequestError, UnavailableError
+from sask.results.report import RequestError, UnavailableError
 from sask_service.store import BadCursor, JobConflict, JobNotFound, KeyReused, QueueFull, StoreUnavailable
 
 PROBLEM_JSON = "application/problem+json"

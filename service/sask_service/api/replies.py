@@ -7,7 +7,7 @@ from typing import Any
 
 from fastapi import Response
 
-from sask.report import to_json
+from sask.results.report import to_json
 from sask_service.api.context import Context
 from sask_service.api.streams import Pieces, Stream
 from sask_service.store import Job
@@ -35,4 +35,4 @@ def download(context: Context, job: Job, pieces: Pieces, media_type: str, header
     """A short one is sent at once, however many long ones are open."""
     if pieces.exhausted:
         return Response(pieces.whole(), 200, headers, media_type)
-    return Stream(job.id, pieces.stream(context.lanes.downloads), media_type, headers, context.downloads.hold())
+    return Stream(job.id, pieces.stream(context.pools.downloads), media_type, headers, context.downloads.hold())

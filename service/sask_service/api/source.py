@@ -7,8 +7,8 @@ from threading import Event
 from starlette.requests import ClientDisconnect
 
 from sask.formula.evaluate import Array
-from sask.outcomes import Outcomes
-from sask.plan import Plan
+from sask.run.outcomes import Outcomes
+from sask.spec.plan import Plan
 from sask_service.store import Job, StoredResults
 
 

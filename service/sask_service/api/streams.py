@@ -9,7 +9,7 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from sask_service.api.lanes import Lane
+from sask_service.api.thread_pools import Pool
 from sask_service.store import JobNotFound, StoreUnavailable
 
 logger = logging.getLogger(__name__)
@@ -94,12 +94,12 @@ class Pieces:
     def whole(self) -> bytes:
         return b"".join([*self._taken, *self._rest])
 
-    async def stream(self, lane: Lane) -> AsyncGenerator[bytes]:
+    async def stream(self, pool: Pool) -> AsyncGenerator[bytes]:
         """Takes a thread for each piece, and holds none while the client is slow."""
         while self._taken:
             yield self._taken.pop(0)
             if not self._taken and not self.exhausted:
-                self._taken = await lane.run(self._take)
+                self._taken = await pool.run(self._take)
 
     def _take(self) -> list[bytes]:
         """Small pieces joined, so that each is worth a change of thread; a large one is not copied."""

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from sask.plots.kinds import KINDS
+from sask.results.plots.kinds import KINDS
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 

@@ -8,8 +8,8 @@ import numpy as np
 from rich.text import Text
 
 from sask.client import Job, ServiceError
-from sask.plan import REFERENCE_SAMPLE
-from sask.report.tables import solver_label
+from sask.results.report.tables import solver_label
+from sask.spec.plan import REFERENCE_SAMPLE
 from sask_service.cli.analyses import print_sensitivity, warn_if_unconverged
 from sask_service.cli.failures import ExitCode
 from sask_service.cli.terminal import counted, duration, error_size, number, print_table, say, styled, warn

@@ -99,8 +99,8 @@ def _connect(url: str | None, flags: dict[str, Any], files: Sequence[SpecFile], 
 
 
 def _check(files: Sequence[SpecFile], plot: str | None, client: "Client | None") -> None:
-    from sask.plots.kinds import require_kind
-    from sask.report import RequestError
+    from sask.results.plots.kinds import require_kind
+    from sask.results.report import RequestError
 
     sound = True
     for file in files:

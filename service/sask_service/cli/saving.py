@@ -10,8 +10,9 @@ from typing import Any
 from rich.filesize import decimal
 
 from sask.client import Job
-from sask.report import RequestError
-from sask.report.files import IMAGE_TYPES, format_of
+from sask.results.files import format_of
+from sask.results.plots import IMAGE_TYPES
+from sask.results.report import RequestError
 from sask_service.cli.failures import ExitCode, Mistake, explain
 from sask_service.cli.terminal import say
 

@@ -14,7 +14,7 @@ from sask_service.cli import options
 from sask_service.cli.failures import ExitCode, Mistake
 
 if TYPE_CHECKING:
-    from sask.plan import Plan
+    from sask.spec.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def spec_files(names: Sequence[str]) -> Iterator[list[SpecFile]]:
 
 
 def _no_such_file(name: str) -> str:
-    from sask.presets import preset_names
+    from sask.spec.presets import preset_names
 
     if name in preset_names():
         return f"{name}: no such file. To run the preset: sask presets {name} | sask run -"
@@ -112,7 +112,7 @@ def presets(
     json: options.Json = False,
 ) -> None:
     """List the built-in problems, or print one's spec."""
-    from sask.presets import preset_description, preset_names, preset_text
+    from sask.spec.presets import preset_description, preset_names, preset_text
     from sask_service.cli.terminal import print_json, print_table
 
     if name is None:

@@ -12,9 +12,9 @@ from typing import Any, Self
 from sask_service.cluster.embedded import embedded_cluster
 from sask_service.cluster.link import Link
 from sask_service.cluster.processes import WorkerProcesses
-from sask_service.dispatch.clerk import Clerk
-from sask_service.dispatch.flights import Flights
-from sask_service.dispatch.turns import Turns
+from sask_service.dispatch.fair_share import FairShare
+from sask_service.dispatch.slice_runner import SliceRunner
+from sask_service.dispatch.store_access import StoreAccess
 from sask_service.metrics import Metrics
 from sask_service.settings import Settings, StartupError
 from sask_service.store import Job, StoreUnavailable
@@ -35,11 +35,11 @@ class Dispatcher:
         self._store = store
         self._processes = processes
         self._ledger = Ledger(store, settings.lease_seconds)
-        self._clerk = Clerk(on_change=store.changes.wake_all)
+        self._access = StoreAccess(on_change=store.changes.wake_all)
         self._link = Link(settings.scheduler, processes.count, self._on_cluster_change)
         patience = 2 * (settings.slice_seconds + settings.lease_seconds)
-        flights = Flights(store, self._ledger, self._clerk, self._link, metrics, patience)
-        self._turns = Turns(flights, self._link, settings.slice_seconds)
+        runner = SliceRunner(store, self._ledger, self._access, self._link, metrics, patience)
+        self._shares = FairShare(runner, self._link, settings.slice_seconds)
         self._elsewhere: frozenset[str] = frozenset()  # the jobs that other replicas run
         self._stopping, self._look_again = asyncio.Event(), asyncio.Event()
         self._started: Future[None] = Future()
@@ -58,7 +58,7 @@ class Dispatcher:
     def __exit__(self, *exception: object) -> None:
         self._soon(self._stopping.set)
         self._thread.join(_STOP_SECONDS)
-        self._clerk.close()
+        self._access.close()
         with suppress(StoreUnavailable):
             self._ledger.release_lease()
 
@@ -69,17 +69,17 @@ class Dispatcher:
     @property
     def trouble(self) -> str | None:
         """What an operator should know, whether or not it stops jobs."""
-        return self._clerk.outage or self._link.obstacle or self._link.complaint
+        return self._access.outage or self._link.obstacle or self._link.complaint
 
     def obstacle(self, job: Job) -> str | None:
         """Why the job is waiting, if it is for anything but its turn."""
         if job.done or job.id in self._elsewhere:
             return None
-        return self._clerk.outage or self._link.obstacle
+        return self._access.outage or self._link.obstacle
 
     def adopt(self, claim: Claim) -> None:
         """Run a job that this replica has just accepted."""
-        self._soon(self._turns.add, claim)
+        self._soon(self._shares.add, claim)
 
     def _soon(self, function: Callable[..., object], *arguments: object) -> None:
         with suppress(RuntimeError):  # the loop has closed; what is stored goes on at the next start
@@ -112,44 +112,44 @@ class Dispatcher:
         await self._stopping.wait()
         for duty in duties:
             duty.cancel()
-        await asyncio.gather(self._turns.drop_all(), *duties, return_exceptions=True)
+        await asyncio.gather(self._shares.drop_all(), *duties, return_exceptions=True)
 
     def _on_cluster_change(self) -> None:
-        self._turns.assign()
+        self._shares.assign()
         self._look_again.set()
         self._store.changes.wake_all()
 
     def _hear(self, job_id: str, job: Job | None) -> None:
         """Of a change to a job, made here or by another replica."""
-        run = self._turns.runs.get(job_id)
+        run = self._shares.runs.get(job_id)
         if run and (job is None or job.epoch > run.job.epoch):
-            self._turns.drop(job_id)
+            self._shares.drop(job_id)
         if job and job.status == "queued":
             self._look_again.set()
 
     async def _renew_lease(self) -> None:
         # Without workers it is left to expire, so that a replica which has some takes the jobs.
         if self._link.workers and self._store.database.shared:
-            await self._clerk.call(self._ledger.renew_lease)
+            await self._access.call(self._ledger.renew_lease)
 
     async def _claim_jobs(self) -> None:
         """Changes arrive as events. This finds the rest: jobs from before a restart, or of a replica that died."""
         await self._renew_lease()
-        held = {job_id: (run, run.job.epoch) for job_id, run in self._turns.runs.items()}
-        available, self._elsewhere = await self._clerk.call(self._ledger.survey)
+        held = {job_id: (run, run.job.epoch) for job_id, run in self._shares.runs.items()}
+        available, self._elsewhere = await self._access.call(self._ledger.survey)
         for job_id, (run, epoch) in held.items():
-            if available.get(job_id) != epoch and self._turns.runs.get(job_id) is run and not run.committing.locked():
-                self._turns.drop(job_id)
+            if available.get(job_id) != epoch and self._shares.runs.get(job_id) is run and not run.committing.locked():
+                self._shares.drop(job_id)
         for job_id in available:
-            unattended = self._link.workers and job_id not in self._turns.runs
-            if unattended and (claim := await self._clerk.call(partial(self._ledger.claim, job_id))):
+            unattended = self._link.workers and job_id not in self._shares.runs
+            if unattended and (claim := await self._access.call(partial(self._ledger.claim, job_id))):
                 logger.info("job %s: going on from %.0f%%", job_id, 100 * claim.job.progress)
-                self._turns.add(claim)
+                self._shares.add(claim)
 
     async def _purge(self) -> None:
         """Finish deletions that were interrupted."""
         with suppress(StoreUnavailable):
-            await self._clerk.attempt(self._store.purge)
+            await self._access.attempt(self._store.purge)
 
 
 async def _repeat(duty: Callable[[], Awaitable[None]], seconds: float, sooner: asyncio.Event | None = None) -> None:

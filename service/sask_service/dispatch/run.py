@@ -5,7 +5,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from sask.outcomes import Ending
+from sask.run.outcomes import Ending
 from sask_service.store.ledger import Chunk, Claim
 from sask_worker.packing import PackedSlice
 
@@ -42,7 +42,7 @@ class Run:
         self.worked = 0.0  # seconds of work since the claim
         self.longest_slice = 0.0  # seconds; a solver pauses only between steps, however long they take
         self.began: float | None = None
-        self.flights: set[asyncio.Task[None]] = set()
+        self.tasks: set[asyncio.Task[None]] = set()
         self.committing = asyncio.Lock()
         self._waiting = deque(Part(chunk) for chunk in claim.chunks if not chunk.done)
         self._open = len(self._waiting)  # unfinished chunks, waiting or in flight

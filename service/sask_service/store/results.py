@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from sask.formula.evaluate import Array
-from sask.outcomes import STATUSES, Ending, Outcomes
-from sask.plan import Indices
-from sask.slices import Checkpoints, positions
+from sask.formula.evaluate import Array, Indices
+from sask.run.outcomes import STATUSES, Ending, Outcomes
+from sask.run.slices import Checkpoints, positions
 from sask_service.store.database import Database
 from sask_service.store.errors import JobNotFound
 from sask_service.store.records import DELETED, Job

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from fastapi import Query, Request, Response
 
-from sask import plots, report
 from sask.errors import SpecError
-from sask.plots.kinds import KINDS
-from sask.report.files import IMAGE_TYPES
+from sask.results import plots, report
+from sask.results.plots import IMAGE_TYPES
+from sask.results.plots.kinds import KINDS
 from sask_service.api import schemas
 from sask_service.api.bodies import with_document
 from sask_service.api.context import Shared
@@ -98,4 +98,4 @@ async def get_plot(
         image = plots.render(source, kind, chosen, variables, member, time)
         return Response(image, 200, file_headers(source.job, f".{chosen}", "inline"), IMAGE_TYPES[chosen])
 
-    return await context.analyse(request, id, draw, context.lanes.plots)
+    return await context.analyse(request, id, draw, context.pools.plots)

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from fastapi import Header, Query, Request, Response
 
-from sask.plan import Plan
 from sask.spec import make_plan
+from sask.spec.plan import Plan
 from sask_service.api import documents, schemas
 from sask_service.api.bodies import with_document
 from sask_service.api.context import Context, Shared
@@ -84,7 +84,7 @@ async def list_jobs(
         jobs, following = context.backend.jobs(status, labels, limit, cursor)
         return json_reply({"items": [documents.listed_job(job) for job in jobs], "next": following})
 
-    return await context.lanes.quick.run(page)
+    return await context.pools.quick.run(page)
 
 
 @router.get("/v1/jobs/{id}", response_model=schemas.Job, responses=problems(404, 429))
@@ -111,7 +111,7 @@ async def resume_job(context: Shared, id: JobId) -> Response:
 @router.delete("/v1/jobs/{id}", status_code=204, responses=problems(404))
 async def delete_job(context: Shared, id: JobId) -> Response:
     """Remove a job and its results, also while it runs."""
-    await context.lanes.writes.run(lambda: context.backend.delete(id))
+    await context.pools.writes.run(lambda: context.backend.delete(id))
     return Response(status_code=204)
 
 
@@ -127,4 +127,4 @@ async def _steered(context: Context, change: Callable[[str], Job], job_id: str) 
         job = change(job_id)
         return json_reply(documents.whole_job(job, context.backend.plan(job)))
 
-    return await context.lanes.writes.run(steer)
+    return await context.pools.writes.run(steer)

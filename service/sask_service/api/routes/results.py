@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from fastapi import Header, Path, Query, Request, Response
 
-from sask import report
 from sask.client import archive
-from sask.report import MEMBER_FORMATS, SOLUTION_FORMATS, Selection
-from sask.report.selection import position
+from sask.results import report
+from sask.results.report import MEMBER_FORMATS, SOLUTION_FORMATS, Selection
+from sask.results.report.selection import position
 from sask_service.api import documents, schemas
 from sask_service.api.context import Shared
 from sask_service.api.events import Cursor, Events
@@ -65,7 +65,7 @@ async def list_members(
         return json_reply({"items": report.member_records(source, indices), "total": total})
 
     if chosen == "json" and sort is None and (limit or 0) <= QUICK_PAGE:
-        return await context.lanes.quick.run(lambda: page(context.open(id)))
+        return await context.pools.quick.run(lambda: page(context.open(id)))
     return await context.analyse(request, id, page if chosen == "json" else table)
 
 
@@ -94,7 +94,7 @@ async def get_member(
             raise Refusal(404, f"index: there is no such member. Use 0 to {source.plan.members - 1}.")
         return json_reply(report.member_detail(source, index))
 
-    return await context.lanes.quick.run(member)
+    return await context.pools.quick.run(member)
 
 
 @router.get("/v1/jobs/{id}/checkpoints", response_model=schemas.CheckpointPage)
@@ -107,7 +107,7 @@ async def list_checkpoints(context: Shared, id: JobId, member: MemberIndex = 0, 
         items, done = documents.checkpoints(source, index, after, PAGE_NUMBERS)
         return json_reply({"items": items, "done": done})
 
-    return await context.lanes.quick.run(page)
+    return await context.pools.quick.run(page)
 
 
 @router.get(
@@ -161,7 +161,7 @@ async def get_solution(
         pieces = Pieces(SOLUTION_FORMATS[chosen].encode(source, selection))
         return download(context, source.job, pieces, _SOLUTION_TYPES[chosen], headers)
 
-    return await context.lanes.download_starts.run(start)
+    return await context.pools.download_starts.run(start)
 
 
 @router.get("/v1/jobs/{id}/archive", include_in_schema=False)
@@ -173,4 +173,4 @@ async def get_archive(context: Shared, id: JobId) -> Response:
         pieces = Pieces(archive.encode(source, source.results.reference_histories))
         return download(context, source.job, pieces, "application/octet-stream", {})
 
-    return await context.lanes.download_starts.run(start)
+    return await context.pools.download_starts.run(start)

@@ -5,9 +5,9 @@ from functools import cache
 from fastapi import Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from sask.presets import preset_description, preset_names, preset_text
-from sask.report import to_json
+from sask.results.report import to_json
 from sask.spec import read_document
+from sask.spec.presets import preset_description, preset_names, preset_text
 from sask_service.api import schemas
 from sask_service.api.context import Shared
 from sask_service.api.problems import RETRY_SOON, Refusal
@@ -20,7 +20,7 @@ router = make_router("service")
 @router.get("/v1/presets", response_model=schemas.Presets)
 async def list_presets(context: Shared) -> Response:
     """The built-in problems."""
-    return Response(await context.lanes.quick.run(_presets), media_type=JSON)
+    return Response(await context.pools.quick.run(_presets), media_type=JSON)
 
 
 @cache
@@ -44,7 +44,7 @@ async def check_health() -> Response:
 @router.get("/readyz", response_model=schemas.Readiness, responses=problems(503))
 async def check_readiness(context: Shared) -> Response:
     """Whether the database and a worker are up."""
-    readiness = await context.lanes.quick.run(context.backend.readiness)
+    readiness = await context.pools.quick.run(context.backend.readiness)
     if readiness.ready:
         return json_reply({"status": "ok", "workers": readiness.workers})
     reason = readiness.reason
@@ -60,5 +60,5 @@ async def check_readiness(context: Shared) -> Response:
 )
 async def get_service_metrics(context: Shared) -> Response:
     """Counters and gauges for Prometheus."""
-    text = await context.lanes.quick.run(lambda: generate_latest(context.backend.registry))
+    text = await context.pools.quick.run(lambda: generate_latest(context.backend.registry))
     return Response(text, media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,1 @@
+"""The paper's mathematics: grids, the generator on a box, its exponential and its spectrum."""

@@ -1,0 +1,1 @@
+"""Every view of a result, from memory or from the store alike."""

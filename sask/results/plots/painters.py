@@ -1,0 +1,41 @@
+"""From a kind's name to the function that draws it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from sask.results.plots import accuracy, koopman, paths, response, uncertainty
+from sask.results.plots.canvas import Sheet
+from sask.results.plots.kinds import obstacle, require_kind, suitable_kinds
+from sask.results.plots.view import View
+from sask.results.report import Source, UnavailableError
+
+_PAINTERS: dict[str, Callable[[View], Sheet]] = {
+    "trajectory": paths.trajectory,
+    "phase": paths.phase,
+    "field": paths.field,
+    "band": uncertainty.band,
+    "response": response.response,
+    "error": accuracy.error,
+    "cost": accuracy.cost,
+    "spectrum": koopman.spectrum,
+    "grid": koopman.grid,
+    "sensitivity": uncertainty.sensitivity,
+}
+
+
+def paint(
+    source: Source, kind: str | None, variables: str | Sequence[str] | None, member: int | None, time: int | None
+) -> Sheet:
+    plan = source.plan
+    view = View.checked(source, variables, member, time)
+    if kind is not None:
+        require_kind(plan, kind)
+        return _PAINTERS[kind](view)
+    if member is not None:
+        return _PAINTERS["trajectory" if obstacle(plan, "field") else "field"](view)
+    # Failed members can rule out the best kind, such as the sensitivities. Trajectories can always be drawn.
+    with suppress(UnavailableError):
+        return _PAINTERS[suitable_kinds(plan)[0]](view)
+    return paths.trajectory(view)

@@ -1,0 +1,135 @@
+"""What a plot was asked to show, and the bounded part of the results that it reads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sask.formula.evaluate import Array, Indices
+from sask.results.plots.canvas import Alert
+from sask.results.report import RequestError, Selection, Source
+from sask.results.report.selection import parse_variables, position
+from sask.results.report.source import read_outcomes
+from sask.results.report.tables import target_columns
+from sask.run.outcomes import DOUBTFUL, FIRST_FAILURE, Ending
+from sask.spec.plan import Plan
+
+MOST_PANELS = 12
+SAMPLE_BYTES = 48 << 20
+
+
+def evenly(length: int, most: int) -> Indices:
+    """Up to `most` indices below `length`, with the first and the last."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(np.int64)
+
+
+def sample(length: int, most: int) -> Indices:
+    """As `evenly`, but at random, since even strides through a grid of several targets fall into its pattern."""
+    if length <= most:
+        return np.arange(length)
+    return np.sort(np.random.default_rng(0).choice(length, most, replace=False))
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    source: Source
+    variables: Indices
+    chose_variables: bool
+    member: int | None
+    time: int | None
+
+    @classmethod
+    def checked(
+        cls, source: Source, variables: str | Sequence[str] | None, member: int | None, time: int | None
+    ) -> View:
+        plan = source.plan
+        chosen = parse_variables(plan, variables)
+        if variables is not None and len(chosen) > MOST_PANELS:
+            raise RequestError(f"variables: a plot holds at most {MOST_PANELS}. Name fewer.")
+        return cls(
+            source,
+            chosen[:MOST_PANELS],
+            variables is not None,
+            None if member is None else position("member", member, plan.members),
+            None if time is None else position("time", time, plan.time.count),
+        )
+
+    @property
+    def plan(self) -> Plan:
+        return self.source.plan
+
+    @property
+    def names(self) -> list[str]:
+        return [self.plan.problem.variables[index] for index in self.variables]
+
+    @property
+    def x(self) -> Array:
+        """The points of a field, or none."""
+        domain = self.plan.problem.domain
+        return domain.x if domain else np.empty(0)
+
+    @property
+    def time_or_last(self) -> int:
+        return self.plan.time.count - 1 if self.time is None else self.time
+
+    def capacity(self, most: int, times: int = 1) -> int:
+        """How many members, up to `most`, fit in a sample at this many times each."""
+        member_bytes = 8 * times * len(self.variables) * max(1, len(self.x))
+        return max(1, min(most, SAMPLE_BYTES // member_bytes))
+
+    def members(self, most: int, times: int = 1) -> Indices:
+        """The member asked for, or a sample of them."""
+        if self.member is not None:
+            return np.array([self.member])
+        pick = evenly if len(self.plan.sweep.targets) == 1 else sample
+        return pick(self.plan.members, self.capacity(most, times))
+
+    def read(self, members: Indices, times: Indices) -> tuple[Array, Array]:
+        """`t[member, time]` and `y[member, time, shown variable]`, with NaN for what cannot be drawn."""
+        selection = Selection(self.plan, members, times, self.variables)
+        y = np.concatenate([block for _, block in selection.blocks(self.source)])
+        return np.broadcast_to(selection.t(members), y.shape[:2]), drawable(y)
+
+    def describe_members(self, members: Indices) -> str:
+        total = self.plan.members
+        if total == 1:
+            return ""
+        if len(members) == 1:
+            return f"member {members[0]} ({self.label(members[0])})"
+        return f"{total:,} members" if len(members) == total else f"{len(members):,} of {total:,} members"
+
+    def trouble(self) -> Alert:
+        """What is amiss with the members that the plot stands for, whether or not they are among those drawn."""
+        members = None if self.member is None else np.array([self.member])
+        ending = np.concatenate([outcomes.ending.copy() for _, outcomes in read_outcomes(self.source, members)])
+        counts = {
+            "failed": (ending >= FIRST_FAILURE).sum(),
+            "may be inaccurate": np.isin(ending, DOUBTFUL).sum(),
+            "did not finish": (ending == Ending.PENDING).sum(),
+        }
+        told = (
+            f"{count:,} of {len(ending):,} {verdict}" if len(ending) > 1 else f"this member {verdict}"
+            for verdict, count in counts.items()
+            if count
+        )
+        return Alert(", ".join(told))
+
+    def describe_variables(self) -> str:
+        total = len(self.plan.problem.variables)
+        return "" if self.chose_variables or total <= MOST_PANELS else f"first {MOST_PANELS} of {total:,} variables"
+
+    def label(self, member: int, targets: Sequence[str] | None = None) -> str:
+        """A member's swept values on one line."""
+        columns = target_columns(self.plan, np.array([member]))
+        values = {target: columns[target][0] for target in targets or columns}
+        return ", ".join(
+            value if target == "solver" else f"{target} = {value if isinstance(value, str) else format(value, '.4g')}"
+            for target, value in values.items()
+        )
+
+
+def drawable(values: Array) -> Array:
+    """NaN in place of values so large that an axis's own arithmetic would overflow."""
+    return np.where(np.abs(values) < 1e300, values, np.nan)

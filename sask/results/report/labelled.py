@@ -1,0 +1,44 @@
+"""The solution as arrays with named axes: the one layout behind `to_xarray` and netCDF."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import orjson
+
+from sask import __version__
+from sask.formula.evaluate import Array, Indices
+from sask.results.report.selection import Selection
+from sask.results.report.tables import Column, own_name, status_column, target_columns
+from sask.spec.plan import Plan
+
+
+@dataclass(frozen=True)
+class Labelled:
+    name: str
+    axes: tuple[str, ...]
+    values: Column
+    is_coordinate: bool = True
+
+
+def labelled_arrays(selection: Selection, indices: Indices, y: Array, status: Column) -> list[Labelled]:
+    """Coordinates, then one array for each variable. Where a name of ours is also the user's, ours gains a `_`."""
+    plan = selection.plan
+    member, t, x = (own_name(plan, name) for name in ("member", "t", "x"))
+    axes: tuple[str, ...] = (member, own_name(plan, "time") if selection.own_times else t)
+    arrays = [
+        Labelled(member, (member,), indices),
+        Labelled(t, axes if selection.own_times else (t,), selection.t(indices)),
+    ]
+    if plan.problem.domain:
+        arrays.append(Labelled(x, (x,), plan.problem.domain.x))
+        axes += (x,)
+    arrays += [Labelled(target, (member,), values) for target, values in target_columns(plan, indices).items()]
+    arrays.append(Labelled(own_name(plan, "status"), (member,), status_column(status)))
+    return arrays + [Labelled(name, axes, y[:, :, place], False) for place, name in enumerate(selection.names)]
+
+
+def attributes(plan: Plan) -> dict[str, str]:
+    """What a dataset says about itself, with the spec that reproduces it."""
+    title = {"title": plan.name} if plan.name else {}
+    return title | {"source": f"sask {__version__}", "spec": orjson.dumps(plan.spec).decode()}

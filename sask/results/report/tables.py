@@ -1,0 +1,127 @@
+"""Results as named columns, which pandas, CSV and Parquet are all made from."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sask.formula.evaluate import Array, Indices
+from sask.results.report.selection import Selection
+from sask.run.outcomes import METHODS, STATUSES, Ending, Outcomes, describe
+from sask.spec.plan import Plan
+
+Column = NDArray[Any]  # numbers, or objects that are text or None
+Getter = Callable[[Indices, Outcomes], Column]
+
+STATS = ("steps", "updates", "rhs_evaluations", "seconds")
+ERRORS = ("exact", "reference")
+NORMS = ("l2_rel", "linf")
+
+
+def solver_label(solver: Mapping[str, Any]) -> str:
+    """A solver object on one line, such as `rk4 steps=100`."""
+    options = (f"{key}={_text(value)}" for key, value in solver.items() if key != "method" and value is not None)
+    return " ".join([solver.get("method", "auto"), *options])
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def target_columns(plan: Plan, indices: Indices) -> dict[str, Column]:
+    """Each swept target's values: numbers, or text for whole solvers and for options that are not numbers."""
+    columns = {}
+    for target, values in plan.sweep.values(indices).items():
+        if target == "solver":
+            values = np.array([solver_label(choice) for choice in plan.sweep.solver_choices], object)[values]
+        elif values.dtype.kind not in "iuf" or values.ndim > 1:
+            values = np.array([_text(value) for value in values.tolist()], object)
+        columns[target] = values
+    return columns
+
+
+def status_column(status: Column) -> Column:
+    return np.array(STATUSES, object)[status]
+
+
+def error_columns(outcomes: Outcomes, against: str) -> Array:
+    return getattr(outcomes, f"{against}_error")
+
+
+def _messages(outcomes: Outcomes) -> Column:
+    messages = np.full(len(outcomes), None, object)
+    for row in np.flatnonzero(outcomes.ending > Ending.FINISHED):
+        messages[row] = describe(outcomes.ending[row], outcomes.t[row])
+    return messages
+
+
+def member_getters(plan: Plan) -> dict[str, Getter]:
+    """How to make each column of the table of members. A column's name is its path in a member's record."""
+
+    def value(target: str, indices: Indices, _: Outcomes) -> Column:
+        return target_columns(plan, indices)[target]
+
+    def final(variable: int, _: Indices, outcomes: Outcomes) -> Column:
+        return outcomes.final[:, variable]
+
+    def stat(name: str, _: Indices, outcomes: Outcomes) -> Column:
+        return getattr(outcomes, name)
+
+    def error(against: str, norm: int, _: Indices, outcomes: Outcomes) -> Column:
+        return error_columns(outcomes, against)[:, norm]
+
+    return {
+        "index": lambda indices, _: indices,
+        **{f"values.{target}": partial(value, target) for target in plan.sweep.targets},
+        "status": lambda _, outcomes: status_column(outcomes.status),
+        "message": lambda _, outcomes: _messages(outcomes),
+        "method": lambda _, outcomes: np.array(METHODS, object)[outcomes.method],
+        "t": lambda _, outcomes: outcomes.t,
+        **{f"final.{name}": partial(final, place) for place, name in enumerate(plan.problem.variables)},
+        **{f"stats.{name}": partial(stat, name) for name in STATS},
+        **{
+            f"errors.{against}.{norm}": partial(error, against, place)
+            for against in ERRORS
+            for place, norm in enumerate(NORMS)
+        },
+    }
+
+
+def member_columns(plan: Plan, indices: Indices, outcomes: Outcomes) -> dict[str, Column]:
+    """One row for each member. A field's `final` column is `[member, point]`."""
+    return {name: getter(indices, outcomes) for name, getter in member_getters(plan).items()}
+
+
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """`name`, with underscores added until it clashes with none of the user's own."""
+    used = set(taken)
+    while name in used:
+        name += "_"
+    return name
+
+
+def own_name(plan: Plan, name: str) -> str:
+    """What to call one of our columns or axes beside this plan's variables and targets."""
+    return free_name(name, (*plan.problem.variables, *plan.sweep.targets))
+
+
+def solution_columns(selection: Selection, indices: Indices, y: Array) -> dict[str, Column]:
+    """One row for each member and time, and point of a field; one column for each target and variable."""
+    plan = selection.plan
+    domain = plan.problem.domain
+    shape = (len(indices), len(selection.times), domain.points if domain else 1)
+
+    def spread(values: Column) -> Column:
+        return np.broadcast_to(values, shape).ravel()
+
+    columns = {own_name(plan, "member"): spread(indices[:, None, None])}
+    columns |= {target: spread(values[:, None, None]) for target, values in target_columns(plan, indices).items()}
+    columns[own_name(plan, "t")] = spread(selection.t(indices)[..., None])
+    if domain:
+        columns[own_name(plan, "x")] = spread(domain.x)
+    return columns | {name: y[:, :, place].ravel() for place, name in enumerate(selection.names)}

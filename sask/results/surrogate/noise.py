@@ -1,0 +1,68 @@
+"""How much of the variation between members may be the solver's error rather than the effect of the targets."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sask.formula.evaluate import Array
+from sask.run.members import Members
+from sask.run.outcomes import Outcomes
+from sask.spec.plan import Plan
+
+ROUNDING = 1e-13
+ERRORS_APART = 4  # two members' errors may be opposite, and larger than those of the members that were measured
+TOLERANCES_APART = 100  # a tolerance bounds the error of one step, and these add up
+# A larger error is no background noise: it may belong to late times alone, as in chaos.
+LARGEST_MEASURED = 1e-6
+_PROBED_MEMBERS = 5
+
+
+def noise_levels(plan: Plan, y: Array, outcomes: Outcomes) -> tuple[Array, Array]:
+    """The spread between members that errors are likely to give, and the most that they could.
+
+    Both are `[time, variable]`, with a last axis of length 1 for fields.
+    """
+    states = len(plan.problem.states)
+    size = _largest(np.nan_to_num(np.maximum(y.max(axis=0), -y.min(axis=0)), posinf=0))
+    amplitude = np.maximum.accumulate(size)
+    size[1:] = np.maximum(size[1:], size[:-1])  # an error does not vanish where its variable crosses zero
+
+    # Methods with fixed steps have no tolerance, but hold the default one.
+    solvers = [solver for solver, _ in plan.sweep.solvers(np.arange(plan.members))]
+    rtol = max(solver.rtol for solver in solvers)
+    atol = np.zeros(size.shape[1:])
+    atol.T[..., :states] = np.max([np.broadcast_to(solver.atol, states) for solver in solvers], axis=0)
+
+    measured = np.fmax.reduce(outcomes.reference_error[:, 0])
+    error = rtol if np.isnan(measured) else min(measured, max(rtol, LARGEST_MEASURED))
+    likely = (ERRORS_APART * error + ROUNDING) * size
+    possible = likely + TOLERANCES_APART * (atol + min(rtol, LARGEST_MEASURED) * amplitude)
+    for level in (likely, possible):
+        level[:, states:] = np.fmax(level[:, states:], _passed_to_observables(plan, y, level[:, :states]))
+    return likely, possible
+
+
+def _largest(values: Array) -> Array:
+    """The largest over a field's points of `[time, variable(, point)]`, as errors spread along a field."""
+    return np.fmax.reduce(values, axis=tuple(range(2, values.ndim)), keepdims=True)
+
+
+def _passed_to_observables(plan: Plan, y: Array, state_noise: Array) -> Array:
+    """What the states' noise does to each observable. A difference such as S + I + R - N is nothing but that."""
+    states = state_noise.shape[1]
+    if not plan.problem.observables:
+        return state_noise[:, :0]
+    effects = []
+    for index in np.linspace(0, plan.members - 1, _PROBED_MEMBERS).astype(np.int64)[:, None]:
+        member, rows, t = Members(plan, index), np.zeros(plan.time.count, np.int64), plan.times(index).ravel()
+        base = y[index[0], :, :states]
+        unmoved = member.with_observables(rows, t, base)
+        effect = np.zeros(unmoved.shape)
+        for state in range(states):
+            moved = base.copy()
+            moved[:, state] += state_noise[:, state]
+            with np.errstate(invalid="ignore"):  # an observable may be infinite
+                effect += np.abs(member.with_observables(rows, t, moved) - unmoved)
+        effects.append(_largest(effect[:, states:]))
+    # The median passes over a member that sits on a jump of the observable.
+    return np.nan_to_num(np.median(effects, axis=0), nan=0, posinf=0)

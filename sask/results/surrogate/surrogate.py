@@ -1,0 +1,99 @@
+"""A sparse-grid sweep's expansion, in the job's own names and shapes and with a verdict on how far to trust it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sask.formula.evaluate import Array
+from sask.results.surrogate import convergence
+from sask.results.surrogate.expansion import Expansion
+from sask.results.surrogate.noise import noise_levels
+from sask.results.surrogate.refusals import name_first, require_complete, require_sparse_grid, unit_points
+from sask.run.outcomes import DOUBTFUL, Outcomes
+from sask.spec.plan import Plan
+
+
+class Surrogate:
+    """Each target is uniform over its range, on its own scale. Every answer carries `converged` and `warning`."""
+
+    def __init__(self, plan: Plan, y: Array, outcomes: Outcomes) -> None:
+        require_sparse_grid(plan)
+        require_complete(plan, outcomes)
+        self._plan, self._y, self._outcomes = plan, y, outcomes
+        self._level = plan.sweep.level or 0
+        self._expansion = Expansion(len(plan.sweep.targets), self._level, y.reshape(len(y), -1))
+        self._moments = self._expansion.moments
+
+        unconverged = convergence.unconverged(self._level, self._moments)
+        spread = self._shaped(self._moments.spread)
+        likely, possible = ((spread <= noise).ravel() for noise in noise_levels(plan, y, outcomes))
+        # Variation that could be the solver's error is taken as real if it is smooth enough to converge.
+        self._constant = likely | (possible & unconverged)
+        self._unconverged = unconverged & ~self._constant
+
+    def summary(self, quantiles: Sequence[float]) -> dict[str, Any]:
+        """Statistics `[time, variable]`. Mean and sd are the interpolant's exactly; the rest come from sampling it."""
+        least, greatest, middles = map(self._shaped, self._expansion.order_statistics(quantiles))
+        return {
+            "count": len(self._y) - np.isnan(self._y).sum(axis=0),
+            "mean": self._shaped(self._moments.mean),
+            "sd": self._shaped(self._moments.sd),
+            "min": least,
+            "max": greatest,
+            "quantiles": dict(zip(map(str, quantiles), middles, strict=True)),
+        } | self._verdict()
+
+    def sensitivity(self) -> dict[str, Any]:
+        """Sobol indices `[target, time, variable]`, NaN where the output does not vary."""
+        first_order, total = (
+            self._shaped(np.where(self._constant, np.nan, indices)) for indices in self._expansion.sobol_indices()
+        )
+        return {"targets": list(self._plan.sweep.targets), "first_order": first_order, "total": total} | self._verdict()
+
+    def predict(self, values: Mapping[str, ArrayLike], max_bytes: int | None = None) -> dict[str, Any]:
+        """`y [point, time, variable]` at these values of the targets, and its distance from the level below's."""
+        most_points = None if max_bytes is None else max_bytes // (2 * self._plan.member_bytes)
+        y, error = map(self._shaped, self._expansion.evaluate(unit_points(self._plan, values, most_points)))
+        return {"y": y, "error_estimate": error} | self._verdict()
+
+    def _verdict(self) -> dict[str, Any]:
+        converged = self._level >= convergence.LOWEST_LEVEL and not self._unconverged.any()
+        return {"converged": converged, "warning": " ".join(self._warnings()) or None}
+
+    def _warnings(self) -> Iterator[str]:
+        if self._level < convergence.LOWEST_LEVEL:
+            yield (
+                f"The expansion has not converged, as far as level {self._level} can show: that takes two changes of "
+                f"level to compare. Raise sweep.level to {convergence.LOWEST_LEVEL} or more."
+            )
+        elif self._unconverged.any():
+            change = np.where(self._unconverged, self._moments.changes[0], 0)
+            yield (
+                f"The expansion has not converged for {self._count(self._unconverged)}. The last level changed "
+                f"{self._name(int(change.argmax()))} by {100 * change.max():.3g}% of its standard deviation. "
+                "Raise sweep.level, narrow the ranges or end earlier. Across a bifurcation or a kink, or in chaos, "
+                "use design sobol instead."
+            )
+        if (undefined := np.isnan(self._moments.mean)).any():
+            yield f"Some members have no finite value for {self._count(undefined)}, so the answers for those are null."
+        if (doubtful := np.isin(self._outcomes.ending, DOUBTFUL)).any():
+            yield (
+                f"These answers rest on members that may be inaccurate, {doubtful.sum()} of {len(doubtful)}. "
+                + name_first(self._plan, self._outcomes, doubtful)
+            )
+
+    def _count(self, columns: NDArray[np.bool_]) -> str:
+        return f"{columns.sum()} of {columns.size} outputs, first {self._name(int(columns.argmax()))}"
+
+    def _name(self, column: int) -> str:
+        time, variable, *_ = np.unravel_index(column, self._y.shape[1:])
+        t = self._plan.times(np.arange(1))
+        when = f"t = {t[time]:g}" if t.ndim == 1 else f"output {time}"
+        return f"{self._plan.problem.variables[variable]} at {when}"
+
+    def _shaped(self, columns: NDArray[Any]) -> NDArray[Any]:
+        return columns.reshape(*columns.shape[:-1], *self._y.shape[1:])

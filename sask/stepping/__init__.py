@@ -1,0 +1,1 @@
+"""The one driver, which takes members through vector lanes for every method."""

@@ -1,6 +1,0 @@
-"""Statistics, sensitivities and predictions from the polynomial through a sparse-grid sweep's members."""
-
-from sask.surrogate.refusals import require_sparse_grid
-from sask.surrogate.surrogate import Surrogate
-
-__all__ = ["Surrogate", "require_sparse_grid"]

@@ -1,6 +1,0 @@
-"""Which values each member of a job takes."""
-
-from sask.sweep.axes import Axis, Listed, Normal, Range
-from sask.sweep.sweep import SAMPLED, Design, Sweep, is_solver_target
-
-__all__ = ["SAMPLED", "Axis", "Design", "Listed", "Normal", "Range", "Sweep", "is_solver_target"]

@@ -1,0 +1,122 @@
+"""Whose turn it is, and on which worker. Jobs share the workers' time equally, and a new job goes first."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine
+from operator import attrgetter
+from typing import Any
+
+from sask_service.cluster.link import Link
+from sask_service.cluster.workers import Worker
+from sask_service.dispatch.run import Part, Run
+from sask_service.dispatch.slice_runner import SliceRunner
+from sask_service.store.errors import Fenced, JobNotFound
+from sask_service.store.ledger import Claim
+
+logger = logging.getLogger(__name__)
+
+_CONTENDED = 0.25  # of a slice's usual length, while several jobs run
+_BACKLOG = 4  # slices that may wait for the database before no more are started
+
+
+class FairShare:
+    """Lives on the dispatcher's event loop."""
+
+    def __init__(self, runner: SliceRunner, link: Link, slice_seconds: float) -> None:
+        self.runs: dict[str, Run] = {}
+        self._runner = runner
+        self._link = link
+        self._slice_seconds = slice_seconds
+        self._clock = 0.0  # the most that a job had been served when it got a turn
+        self._storing = 0
+
+    def add(self, claim: Claim) -> None:
+        job = claim.job
+        if job.id in self.runs and self.runs[job.id].job.epoch >= job.epoch:
+            return
+        self.drop(job.id)
+        self.runs[job.id] = Run(claim, served=self._clock - self._slice_seconds)
+        self.assign()
+
+    def drop(self, job_id: str) -> None:
+        """Slices that have not begun are withdrawn; the others end by themselves, and are not stored."""
+        if run := self.runs.pop(job_id, None):
+            for task in run.tasks:
+                task.cancel()
+
+    async def drop_all(self) -> None:
+        tasks = [task for run in self.runs.values() for task in run.tasks]
+        for job_id in list(self.runs):
+            self.drop(job_id)
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def assign(self) -> None:
+        """Start as many slices as the workers have room for."""
+        while self._link.workers and self._storing < _BACKLOG:
+            run = min((run for run in self.runs.values() if run.has_work), key=attrgetter("served"), default=None)
+            if run is None:
+                return
+            # One slice waits on each worker, so that it never idles. A new job may get in ahead of that one.
+            new = run.worked < self._slice_seconds
+            worker = self._link.place(alone=run.suspect, spare=2 if new and not run.tasks else 1)
+            if worker is None:
+                return
+            self._start(run, worker, priority=int(new))
+
+    def _start(self, run: Run, worker: Worker, priority: int) -> None:
+        seconds = self._slice_seconds * (_CONTENDED if len(self.runs) > 1 else 1)
+        alone, part = run.suspect, run.take(self._link.threads, seconds)
+        if run.began is None:
+            run.began = time.time()
+            self._launch(run, self._runner.announce(run))
+        if part.verdict:
+            self._store(run, self._runner.condemn(run, part, part.verdict))
+            return
+        self._clock = max(self._clock, run.served)
+        run.served += seconds  # until the true cost is known
+        worker.occupy(alone)
+        self._launch(run, self._solve(run, part, worker, seconds, priority), worker.vacate)
+
+    async def _solve(self, run: Run, part: Part, worker: Worker, seconds: float, priority: int) -> None:
+        if piece := await self._runner.solve(run, part, worker, seconds, priority):
+            run.served += piece.seconds - seconds
+            run.worked += piece.seconds
+            run.measure(part, piece)
+            self._store(run, self._runner.commit(run, part, piece))
+        elif part.verdict:
+            self._store(run, self._runner.condemn(run, part, part.verdict))
+        else:
+            run.give_back(part)
+
+    def _store(self, run: Run, work: Coroutine[Any, Any, None]) -> None:
+        def stored() -> None:
+            self._storing -= 1
+
+        self._storing += 1
+        self._launch(run, work, stored)
+
+    def _launch(self, run: Run, work: Coroutine[Any, Any, None], after: Callable[[], None] | None = None) -> None:
+        def land(task: asyncio.Task[None]) -> None:
+            run.tasks.discard(task)
+            if after:
+                after()
+            self._review(run, None if task.cancelled() else task.exception())
+            self.assign()
+
+        task = asyncio.create_task(work)
+        run.tasks.add(task)
+        task.add_done_callback(land)
+
+    def _review(self, run: Run, error: BaseException | None) -> None:
+        """After any error the store is the record: a later claim takes the job up from there, if it is still to run."""
+        job = run.job
+        if self.runs.get(job.id) is not run or not (error or job.done):
+            return
+        self.drop(job.id)
+        if job.done:
+            logger.info("job %s: %s; %d of %d members succeeded", job.id, job.status, job.succeeded, job.members)
+        elif isinstance(error, Fenced | JobNotFound):
+            logger.info("job %s: a slice came too late, and was not stored", job.id)
+        else:
+            logger.error("job %s: cannot go on for now", job.id, exc_info=error)
