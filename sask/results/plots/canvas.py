@@ -6,7 +6,9 @@ import io
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import Any
+from unicodedata import east_asian_width
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,6 +19,7 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from sask.formula.evaluate import Array
+from sask.results.plots.fonts import NO_FONT, lacks_font
 from sask.spec.plan import Plan
 from sask.text import printable
 
@@ -36,7 +39,9 @@ _NOTE_LETTERS, _LABEL_LETTERS, _PANEL_LETTERS = 120, 48, 22
 
 def shorten(text: str, most: int = _LABEL_LETTERS) -> str:
     text = printable(text[: most + 1])
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+    # A Chinese or Japanese letter takes the room of two.
+    widths = list(accumulate(2 if east_asian_width(letter) in "WF" else 1 for letter in text))
+    return text if not text or widths[-1] <= most else f"{text[: sum(width < most for width in widths)]}…"
 
 
 class Alert(str):
@@ -61,6 +66,9 @@ class Sheet(Figure):
 def new_sheet(plan: Plan, subject: str, notes: Iterable[str], height: float) -> Sheet:
     """An empty figure, headed by the job's name and a line on what it shows."""
     given = [note for note in (subject if plan.name else "", *notes) if note]
+    title = shorten(plan.name or subject, 75)
+    if lacks_font("".join([title, *plan.problem.variables, *plan.sweep.targets])):
+        given.append(Alert(NO_FONT))
     lines = []
     for colour, alerting in ((MUTED, False), (RED, True)):
         text = "  ·  ".join(note for note in given if isinstance(note, Alert) == alerting)
@@ -70,7 +78,6 @@ def new_sheet(plan: Plan, subject: str, notes: Iterable[str], height: float) -> 
     sheet = Sheet(figsize=(_WIDTH, height), facecolor="white")
     sheet.set_layout_engine("constrained", rect=(0, 0, 1, 1 - heading / height), w_pad=0.1, h_pad=0.08)
     left = _MARGIN / _WIDTH
-    title = shorten(plan.name or subject, 75)
     sheet.text(left, 1 - 0.14 / height, title, size=13, weight="bold", color=INK, va="top", **PLAIN)
     for row, (line, colour) in enumerate(lines):
         top = 1 - (_TITLE_HEIGHT + row * _NOTE_HEIGHT) / height

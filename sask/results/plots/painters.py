@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from sask.results.plots import accuracy, koopman, paths, response, uncertainty
 from sask.results.plots.canvas import Sheet
+from sask.results.plots.fonts import NO_FONT, apply_fonts
 from sask.results.plots.kinds import obstacle, require_kind, suitable_kinds
 from sask.results.plots.view import View
 from sask.results.report import Source, UnavailableError
@@ -28,12 +30,18 @@ _PAINTERS: dict[str, Callable[[View], Sheet]] = {
 def paint(
     source: Source, kind: str | None, variables: str | Sequence[str] | None, member: int | None, time: int | None
 ) -> Sheet:
-    plan = source.plan
-    view = View.checked(source, variables, member, time)
+    sheet = _painted(View.checked(source, variables, member, time), kind)
+    if not apply_fonts(sheet):
+        warnings.warn(NO_FONT, stacklevel=4)
+    return sheet
+
+
+def _painted(view: View, kind: str | None) -> Sheet:
+    plan = view.plan
     if kind is not None:
         require_kind(plan, kind)
         return _PAINTERS[kind](view)
-    if member is not None:
+    if view.member is not None:
         return _PAINTERS["trajectory" if obstacle(plan, "field") else "field"](view)
     # Failed members can rule out the best kind, such as the sensitivities. Trajectories can always be drawn.
     with suppress(UnavailableError):
