@@ -97,14 +97,13 @@ class Job:
     def result(self, timeout: float | None = None) -> Result:
         """Wait for the job to end, and return what `sask.solve` would. A cancelled job gives what it computed."""
         from sask.client import archive
-        from sask.limits import Limits
         from sask.results.result import Result, warn_of_trouble
-        from sask.spec import make_plan
+        from sask.spec import restore_plan
 
         # Of the ended states only `cancelled` can change.
         if self.info["status"] not in ENDED or self.info["status"] == "cancelled" or "spec" not in self.info:
             self.wait(timeout)
-        plan = make_plan(self.info["spec"], Limits.unlimited())
+        plan = restore_plan(self.info["spec"])
         y, outcomes, histories = self._transport.fetch(
             "GET", f"{self._path}/archive", lambda response: archive.decode(plan, response.iter_bytes())
         )

@@ -15,11 +15,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from sask.errors import SolveWarning, heeded
 from sask.formula.evaluate import Array, Indices
-from sask.limits import Limits
 from sask.results import files, report
 from sask.results.report import labelled, tables
 from sask.run.outcomes import DOUBTFUL, FIRST_FAILURE, STATUSES, Ending, Outcomes, describe
-from sask.spec import make_plan
+from sask.spec import restore_plan
 from sask.spec.plan import Plan
 
 if TYPE_CHECKING:
@@ -175,7 +174,7 @@ class Result:
 
 
 def _restored(spec: dict[str, Any], y: Array, outcomes: Outcomes, histories: Mapping[int, Array]) -> Result:
-    return Result(make_plan(spec, Limits.unlimited()), y, lambda: outcomes, histories)
+    return Result(restore_plan(spec), y, lambda: outcomes, histories)
 
 
 def warn_of_trouble(parts: Sequence[Outcomes], stacklevel: int = 3) -> None:

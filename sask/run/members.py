@@ -7,6 +7,7 @@ import numpy as np
 
 from sask.formula.evaluate import Array, Indices, evaluate
 from sask.formula.tree import SPACE, TIME, Node, leaf
+from sask.spec.designs import parameter_of
 from sask.spec.plan import Plan
 
 Leaves = dict[Node, Array | float]
@@ -18,7 +19,7 @@ class Members:
     def __init__(self, plan: Plan, indices: Indices) -> None:
         self.plan, self.problem, self.indices, self.count = plan, plan.problem, indices, len(indices)
         self.swept = plan.sweep.values(indices)
-        varied = {name: column for name, column in self.swept.items() if "." not in name and name != "solver"}
+        varied = {name: column for target, column in self.swept.items() if (name := parameter_of(target))}
         self.parameters: Leaves = {
             leaf("parameter", name): value for name, value in (self.problem.parameters | varied).items()
         }

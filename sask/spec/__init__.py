@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sask.spec.planning import make_plan
+    from sask.spec.planning import make_plan, restore_plan
     from sask.spec.reading import read_document, read_file
     from sask.spec.schema import spec_schema
     from sask.spec.values import plain
 
-__all__ = ["make_plan", "plain", "read_document", "read_file", "spec_schema"]
+__all__ = ["make_plan", "plain", "read_document", "read_file", "restore_plan", "spec_schema"]
 
 # Imported on first use: reading a file needs neither NumPy nor the grammar.
 _HOMES = {
@@ -17,6 +17,7 @@ _HOMES = {
     "plain": "values",
     "read_document": "reading",
     "read_file": "reading",
+    "restore_plan": "planning",
     "spec_schema": "schema",
 }
 

@@ -8,6 +8,7 @@ from typing import Any
 from sask.errors import Fault
 from sask.formula.spelling import quoted
 from sask.limits import Limits
+from sask.spec.commas import check_lists
 from sask.spec.document import MOST_FAULTS, Path, duplicate, refuse, refuse_all
 from sask.spec.lines import MOST_LOCATED, Entries, Lines
 from sask.spec.values import DEEPEST, too_deep
@@ -56,6 +57,7 @@ def read_json(text: str, limits: Limits) -> tuple[Any, Lines]:
         refuse_all(
             _duplicates(text) or [Fault("", f"Duplicate key {quoted(repeated[0])}: it is given twice. Keep one.")]
         )
+    check_lists(text)
     return value, Lines(text, _entries)
 
 

@@ -9,6 +9,7 @@ from sask.formula.spelling import quoted
 from sask.limits import Limits, default_limits
 from sask.spec import sweep, timing
 from sask.spec.checker import Checker, EnoughFaults, described
+from sask.spec.commas import doubtful_formulas
 from sask.spec.designs import Sweep, is_solver_target
 from sask.spec.document import BLOCK, Document, Path, field_name, line_of, refuse, refuse_all
 from sask.spec.plan import Plan
@@ -27,11 +28,22 @@ MOST_LABELS = 100
 
 def make_plan(document: Mapping[str, Any], limits: Limits | None = None) -> Plan:
     """The plan for a spec. Raises `SpecError` with everything that is wrong with it."""
-    check = Checker(limits or default_limits())
+    return _checked(document, Checker(limits or default_limits()), is_new=True)
+
+
+def restore_plan(spec: Mapping[str, Any]) -> Plan:
+    """The plan for a spec that was once accepted. It must stay usable under lower limits and stricter checks."""
+    return _checked(spec, Checker(Limits.unlimited()), is_new=False)
+
+
+def _checked(document: Mapping[str, Any], check: Checker, is_new: bool) -> Plan:
     if not isinstance(document, dict | Mapping):
         refuse(f"A spec is a mapping with keys such as `problem` and `time`, not a {type(document).__name__}.")
     spec, faults = copy_plain(document, check.limits)
     try:
+        if is_new:
+            for fault in doubtful_formulas({key: spec[key] for key in spec if key not in ("name", "labels")}, ()):
+                check.fault(*fault)
         plan = _plan(check, check.mapping(spec, (), "", KEYS))
     except EnoughFaults:
         plan = None
@@ -57,7 +69,7 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
     sections = read_sections(check, given.get("problem"))
     time = check.mapping(given.get("time"), ("time",), "{end: 10}", timing.KEYS)
     sweep_entries = check.mapping(given.get("sweep"), ("sweep",), "{vary: {k: [1, 2, 3]}}", sweep.KEYS)
-    vary = sweep.read_targets(check, sweep_entries)
+    vary = sweep.read_targets(check, sweep_entries, sections.get("parameters") or ())
 
     if (name := sections.pop("preset", None)) is None:
         problem = read_problem(check, sections, list(vary))

@@ -11,6 +11,7 @@ from sask.formula.spelling import did_you_mean, quoted
 from sask.formula.tree import SPACE, Node, leaf, number
 from sask.model.problem import Domain, Problem
 from sask.spec.checker import Checker, described
+from sask.spec.designs import parameter_of
 from sask.spec.document import Path
 from sask.spec.equations import read_equations
 from sask.spec.formulas import Entries, Formulas, Texts, parse_formulas
@@ -89,7 +90,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         tuple((name, text) for name, text in initial.items() if isinstance(text, str)),
         _texts(check, "exact", exact),
         stop,
-        tuple(target for target in targets if "." not in target and target != "solver"),
+        tuple(filter(None, map(parameter_of, targets))),
         has_domain,
     )
     formulas = parse_formulas(texts, check.limits)

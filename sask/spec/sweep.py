@@ -1,6 +1,7 @@
 """The `sweep` section."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from sask.formula.spelling import did_you_mean, quoted
 from sask.model.problem import Problem
 from sask.spec import solver
 from sask.spec.checker import Checker, described
-from sask.spec.designs import SAMPLED, Axis, Listed, Normal, Range, Sweep, is_solver_target
+from sask.spec.designs import SAMPLED, SOLVER_PARAMETER, Axis, Listed, Normal, Range, Sweep, is_solver_target
 from sask.spec.document import Path
 
 KEYS = ("design", "vary", "samples", "seed", "level")
@@ -29,18 +30,24 @@ _FORMS = {"grid": _COUNTED, "zip": _COUNTED, "sparse_grid": "{from, to}"} | dict
 _OWN_KEYS = {"samples": SAMPLED, "seed": SAMPLED, "level": ("sparse_grid",)}
 
 
-def read_targets(check: Checker, given: dict[str, Any]) -> dict[str, Any]:
+def read_targets(check: Checker, given: dict[str, Any], parameters: Container[str]) -> dict[str, Any]:
     """`vary`, with `solver: {rtol: ...}` and TOML's dotted keys written as `solver.rtol`."""
     targets: dict[str, Any] = {}
     for key, value in check.mapping(given.get("vary"), _VARY, "{k: [1, 2, 3]}").items():
         is_group = key in _GROUPS and isinstance(value, dict) and _holds_axes(value)
         for name, entry in value.items() if is_group else [(key, value)]:
             target = (f"{key}.{name}" if is_group else key.strip()).removeprefix("problem.").removeprefix("parameters.")
+            if target == "solver" and target in parameters and not _lists_solvers(entry):
+                target = SOLVER_PARAMETER
             check.origins[*_VARY, target] = (*_VARY, key, name) if is_group else (*_VARY, key), 0
             if target in targets:
                 check.fault((*_VARY, target), "Duplicate target: it is given twice. Keep one.")
             targets[target] = entry
     return targets if check.within("max_targets", len(targets), _VARY, "targets", "Vary fewer") else {}
+
+
+def _lists_solvers(values: Any) -> bool:
+    return isinstance(values, list) and any(isinstance(v, dict | None) or v in solver.METHODS for v in values)
 
 
 def _holds_axes(entries: dict[str, Any]) -> bool:
@@ -167,9 +174,9 @@ class _Axes:
             return written
         if group == "initial" and dot and (state := self._states.declared(name)):
             return f"initial.{state}"
-        declared = scope.declared(written)
+        declared = scope.declared("solver" if written == SOLVER_PARAMETER else written)
         if declared in self.problem.parameters:
-            return declared
+            return SOLVER_PARAMETER if declared == "solver" else declared
         if declared in states:
             return self.check.fault(path, f"{quoted(written)} is a state. Did you mean {quoted('initial.' + written)}?")
         if declared and scope.meanings[declared] is None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sask.formula.spelling import quoted
 from sask.limits import Limits
+from sask.spec.commas import check_lists
 from sask.spec.document import Path, refuse
 from sask.spec.lines import Entries, Lines
 from sask.spec.values import DEEPEST, too_deep
@@ -26,19 +27,21 @@ def read_toml(text: str, limits: Limits) -> tuple[Any, Lines]:
     if _LONG_KEY.search(text):
         refuse(too_deep(limits))
     try:
-        return tomllib.loads(text), Lines(text, _entries)
+        value = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = _PLACE.fullmatch(str(error))
         reason, line = (place[1], int(place[2] or text.count("\n") + 1)) if place else (str(error), 1)
         written = quoted(text.split("\n", line)[line - 1].strip())
         if reason.startswith(_REPEATS):
             refuse(f"Duplicate key: {written} sets what is already set. Keep one.", line)
-        hint = 'Put formulas and names with letters outside ASCII in quotes, as in "μ" = "8/3".'
+        hint = 'Write decimals as 0.5. Put formulas and names with letters outside ASCII in quotes, as in "μ" = "8/3".'
         refuse(f"Not valid TOML in {written}: {printable(reason[:200])}. {hint}", line)
     except RecursionError:
         refuse(too_deep(limits))
     except ValueError:
         refuse("A whole number is over the limit of 1.8e308 for a finite number.")
+    check_lists(text)
+    return value, Lines(text, _entries)
 
 
 def _entries(text: str) -> Entries:

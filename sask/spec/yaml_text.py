@@ -5,7 +5,7 @@ A library's own loader would expand aliases and nest without bound, and PyYAML's
 
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import yaml
@@ -13,6 +13,7 @@ import yaml
 from sask.errors import Fault
 from sask.formula.spelling import quoted
 from sask.limits import Limits
+from sask.spec.commas import doubt_about
 from sask.spec.document import BLOCK, MOST_FAULTS, Path, duplicate, field_name, refuse, refuse_all
 from sask.spec.lines import MOST_LOCATED
 from sask.spec.values import DEEPEST, too_deep, too_many_values
@@ -44,6 +45,8 @@ class _Open:
     values_before: int = 0
     in_brackets: bool = False
     key: str | None = None
+    written: list[str] = field(default_factory=list)  # a list in brackets: its entries, and how they are parted
+    last_end: Any = None  # the mark after its latest entry
 
     @property
     def wants_key(self) -> bool:
@@ -52,6 +55,15 @@ class _Open:
     @property
     def next_path(self) -> Path:
         return (*self.path, len(self.value) if self.key is None else self.key)
+
+    def note_entry(self, event: Any) -> None:
+        start, end = event.start_mark, self.last_end
+        if end:
+            self.written.append(",\n" if start.line > end.line else ", " if start.column > end.column + 1 else ",")
+        is_plain = isinstance(event, yaml.ScalarEvent) and not event.style
+        # A piece of a formula that was cut at its own comma gets a fault of its own.
+        self.written.append(event.value if is_plain and event.value.count("(") == event.value.count(")") else "_")
+        self.last_end = event.end_mark
 
 
 class _Stream(io.BytesIO):
@@ -163,8 +175,11 @@ class _Builder:
         if self.root is not None and getattr(event, "value", None) != "":
             refuse("The text holds more than one YAML document. Give each spec a file of its own.", self._line)
         path = self._open[-1].next_path if self._open else ()
-        if path and isinstance(path[-1], int) and not self._open[-1].in_brackets and len(self.lines) < MOST_LOCATED:
-            self.lines[path] = self._line
+        if path and isinstance(path[-1], int):
+            if self._open[-1].in_brackets:
+                self._open[-1].note_entry(event)
+            elif len(self.lines) < MOST_LOCATED:
+                self.lines[path] = self._line
         if isinstance(event, yaml.AliasEvent):
             self._add(self._alias(event.anchor))
         elif isinstance(event, yaml.ScalarEvent):
@@ -206,6 +221,8 @@ class _Builder:
 
     def _close(self) -> None:
         done = self._open.pop()
+        if doubt := doubt_about("".join(done.written)):
+            self._fault(Fault(field_name(done.path), doubt, self.lines.get(done.path, self._line)))
         if isinstance(done.value, dict) and _MERGE in done.value:
             sources = done.value.pop(_MERGE)
             merged: dict[str, Any] = {}

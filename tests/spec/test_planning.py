@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import sask
-from sask.spec import make_plan, plain, spec_schema
+from sask.spec import make_plan, plain, restore_plan, spec_schema
 from sask.stepping.options import Solver
 from support import cases, fuzzing
 from support.specs import assert_refused, decay, field, members, refusal, slopes
@@ -221,3 +221,20 @@ def test_a_bad_value_in_a_long_array_is_found(bad):
 def test_reading_a_file_imports_nothing_heavy():
     code = "import sys, sask.spec; sask.spec.read_document('a: 1'); print({'numpy', 'lark'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize(
+    "formula", ["max(x, 0,5)", "1 + np.minimum(1,5*sin(x), 2)", "max(x,0,05)", "heaviside(x - 0,5)", "sign(x-2,5)"]
+)
+def test_a_decimal_comma_that_would_pass_for_an_argument_is_refused_unless_the_job_is_stored(formula):
+    spec = decay({"equations": {"x": formula}})
+    assert_refused(spec, "problem.equations.x", "decimal comma")
+    assert restore_plan(spec).members == 1
+
+
+@pytest.mark.parametrize(
+    ("formula", "slope"),
+    [("max(0,5*x)", 5), ("max(x,0,5)", 5), ("max(x, min(2,3), 0)", 2), ("clip(x, 0,5)", 1), ("heaviside(x-1,0)", 0)],
+)
+def test_commas_that_can_only_part_arguments_are_read(formula, slope):
+    assert slopes(decay({"equations": {"x": formula}}, name="max(x, 0,5)")) == slope

@@ -139,3 +139,61 @@ def test_a_missing_file_or_a_folder_is_a_spec_error(tmp_path):
     for path in (tmp_path / "absent.yaml", tmp_path):
         with pytest.raises(SpecError, match="Cannot read the spec file"):
             read_file(path)
+
+
+LISTS = {"yaml": "a: 1\nk: {}", "json": '{{"a": 1,\n"k": {}}}', "toml": "a = 1\nk = {}"}
+
+
+@pytest.mark.parametrize("format", LISTS)
+@pytest.mark.parametrize(
+    ("written", "number"),
+    [
+        ("[0,5, 1,5]", "0,5"),
+        ("[1, 1,5, 2]", "1,5"),
+        ("[ -0,5 , 1 ]", "0,5"),
+        ("[0.5, 1,5e-3]", "1,5"),
+        ("[0,5,\n  1,5]", "0,5"),
+        ("[0,5, 1,5,2,5]", "0,5"),
+        ('[0,5, "pi"]', "0,5"),
+        ("[500, 1,500, 1,250,500]", "1,500"),
+        ("[1.250,5, 2]", "1.250,5"),
+        ("[[1, 2], [0,5, 1]]", "0,5"),
+    ],
+)
+def test_a_comma_that_may_be_part_of_a_number_is_refused(format, written, number):
+    (fault,) = unreadable(LISTS[format].format(written))
+    assert fault.line == 2
+    assert f"'{number}' could be one number, with a decimal comma" in fault.message
+
+
+@pytest.mark.parametrize(
+    "written", ["[0,05]", "[1,000]", "[0,1,0,05]", "[0,5; 1,5]", "[0,5 1,5]", "[0,5*pi, 2]", "[0,5, # low\n  1,5]"]
+)
+def test_so_it_is_in_what_only_yaml_can_read(written):
+    (fault,) = unreadable(f"a:\n  k: {written}")
+    assert (fault.field, fault.line) == ("a.k", 2)
+    assert "decimal comma" in fault.message
+
+
+@pytest.mark.parametrize("format", LISTS)
+@pytest.mark.parametrize(
+    "written",
+    [
+        "[0,1]",
+        "[ 0,1 ]",
+        "[1,2,3]",
+        "[0, 5, 1, 5]",
+        "[0.5,1.5, 2,2.5]",
+        "[1,2,3, 4,5,6]",
+        "[1,2,3,4,\n  5,6]",
+        "[[0,5], [1,5]]",
+        "[1e-3,1, 2]",
+        '["[0,5, 1,5]", 1]',
+    ],
+)
+def test_commas_that_can_only_part_values_are_read(format, written):
+    assert read_document(LISTS[format].format(written))["k"] == json.loads(written)
+
+
+def test_commas_in_comments_do_not_count():
+    assert read_document("k = [1, 2] # [0,5, 1,5]") == read_document("k: [1, 2] # [0,5, 1,5]") == {"k": [1, 2]}

@@ -193,3 +193,36 @@ def test_large_sweeps_keep_only_the_end_by_default(count, outputs):
 )
 def test_a_mistaken_sweep_is_refused(vary, settings, words):
     assert_refused(spec(vary, **settings), *words)
+
+
+def with_a_parameter_named_solver(vary, **settings):
+    problem = {"equations": {"x": "-k*x"}, "parameters": {"solver": 7, "k": "2*solver"}}
+    return decay(problem, sweep={"vary": vary, **settings})
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [
+        {"solver": [1, "4/2"]},
+        {"solver": {"from": 1, "to": 2, "count": 2}},
+        {"parameters.solver": [1, 2]},
+        {"parameters": {"solver": [1, 2]}},
+    ],
+)
+def test_a_parameter_named_solver_can_be_swept(vary):
+    stored = make_plan(with_a_parameter_named_solver(vary)).spec
+    assert list(stored["sweep"]["vary"]) == ["parameters.solver"]
+    assert slopes(stored).tolist() == [[-2, -4]]
+
+
+def test_a_list_of_solvers_still_varies_the_solver_beside_such_a_parameter():
+    solvers = ["dop853", {"method": "rk4", "steps": 9}]
+    assert slopes(with_a_parameter_named_solver({"solver": solvers})).tolist() == [[-14, -14]]
+    both = with_a_parameter_named_solver({"solver": solvers, "parameters.solver": [1, 2]})
+    assert slopes(both).tolist() == [[-2, -4, -2, -4]]
+    assert [solver.method for solver, _ in make_plan(both).sweep.solvers(np.arange(4))] == ["dop853", "rk4"]
+
+
+def test_numbers_for_solver_need_such_a_parameter():
+    assert_refused(spec({"solver": [1, 2]}), "sweep.vary.solver[0]")
+    assert_refused(spec({"parameters.parameters.solver": [1, 2]}), "Unknown target")

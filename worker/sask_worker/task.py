@@ -12,8 +12,7 @@ from functools import cache
 
 import orjson
 
-from sask.limits import Limits
-from sask.spec import make_plan
+from sask.spec import restore_plan
 from sask.spec.plan import Plan
 from sask_worker import handover
 from sask_worker.build import BUILD
@@ -68,8 +67,7 @@ class PlanCache:
         return plan
 
     def load(self, job_id: str, spec: str) -> Plan:
-        # It was within the limits when it was accepted, and must stay usable if they are lowered.
-        return self.put(job_id, make_plan(orjson.loads(spec), Limits.unlimited()))
+        return self.put(job_id, restore_plan(orjson.loads(spec)))
 
     def forget(self, job_id: str) -> None:
         with self._lock:

@@ -18,10 +18,18 @@ from sask.stepping.options import Solver
 
 Design = Literal["grid", "zip", "sobol", "lhs", "random", "sparse_grid"]
 SAMPLED = ("sobol", "lhs", "random")
+SOLVER_PARAMETER = "parameters.solver"  # the target for a parameter of that name, as `solver` is the whole solver
 
 
 def is_solver_target(target: str) -> bool:
     return target == "solver" or target.startswith("solver.")
+
+
+def parameter_of(target: str) -> str | None:
+    """The name of the parameter that a target varies, if it varies one."""
+    if target == SOLVER_PARAMETER:
+        return "solver"
+    return None if "." in target or target == "solver" else target
 
 
 @dataclass(frozen=True, eq=False)
