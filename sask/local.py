@@ -12,6 +12,7 @@ from sask.results.result import Result, warn_of_trouble
 from sask.run.accuracy import exact_errors
 from sask.run.members import Members
 from sask.run.outcomes import Ending, Outcomes
+from sask.run.probes import solve_probes
 from sask.run.solving import Run
 from sask.spec import make_plan, read_file
 from sask.spec.plan import Plan
@@ -38,7 +39,7 @@ def solve(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
             block[np.arange(plan.time.count) >= run.next_output[:, None]] = np.nan
         histories |= run.histories
     warn_of_trouble(outcomes)
-    return Result(plan, y, partial(_gather, plan, outcomes), histories)
+    return Result(plan, y, partial(_gather, plan, outcomes), histories, solve_probes(plan))
 
 
 def _gather(plan: Plan, parts: list[Outcomes]) -> Outcomes:

@@ -1,7 +1,8 @@
 """All that a `Result` holds, as one stream from the service to the client. Private to the two.
 
 It is a run of `.npy` arrays: the format's version, the last member's swept values, and then for each block of
-members its `y`, its outcomes as records, the members that have a reference history, and those histories.
+members its `y`, its outcomes as records, the members that have a reference history, and those histories. A sparse
+grid's probes follow, as their `y` and outcomes. Clients that know of none pass over them.
 """
 
 import io
@@ -17,6 +18,7 @@ from sask.formula.evaluate import Array
 from sask.results.report import Source
 from sask.results.report.source import BLOCK_BYTES, gather_outcomes, gather_y
 from sask.run.outcomes import COLUMNS, Outcomes
+from sask.run.probes import Probes
 from sask.spec.plan import Plan
 
 VERSION = 1
@@ -36,9 +38,11 @@ def encode(source: Source, histories: Callable[[int, int], Mapping[int, Array]])
         measured = histories(start, stop) if len(source.plan.referenced(start, stop)) else {}
         members, errors = np.array(list(measured), np.int64), np.array(list(measured.values()))
         yield from map(_npy, (y, _records(outcomes), members, errors))
+    if probes := source.probes():
+        yield from map(_npy, (probes.y, _records(probes.outcomes)))
 
 
-def decode(plan: Plan, chunks: Iterable[bytes]) -> tuple[Array, Outcomes, dict[int, Array]]:
+def decode(plan: Plan, chunks: Iterable[bytes]) -> tuple[Array, Outcomes, dict[int, Array], Probes | None]:
     stream = io.BufferedReader(_Chunks(chunks))
     if read_array(stream) != VERSION:
         raise ServiceError(f"The service sends results in a form that this version cannot read. {_REMEDY}")
@@ -51,11 +55,12 @@ def decode(plan: Plan, chunks: Iterable[bytes]) -> tuple[Array, Outcomes, dict[i
     while start < plan.members:
         block, records, members, errors = (read_array(stream) for _ in range(4))
         rows = slice(start, start + len(block))
-        y[rows], outcomes[rows] = block, Outcomes(**{name: records[name] for name in COLUMNS})
+        y[rows], outcomes[rows] = block, _outcomes(records)
         histories.update(zip(members.tolist(), errors, strict=True))
         start = rows.stop
+    probes = Probes(read_array(stream), _outcomes(read_array(stream))) if stream.peek(1) else None
     stream.read()  # to its end, so that the connection can be used again
-    return y, outcomes, histories
+    return y, outcomes, histories, probes
 
 
 def _last_values(plan: Plan) -> Array:
@@ -69,6 +74,10 @@ def _records(outcomes: Outcomes) -> NDArray[Any]:
     for name, column in columns.items():
         records[name] = column
     return records
+
+
+def _outcomes(records: NDArray[Any]) -> Outcomes:
+    return Outcomes(**{name: records[name] for name in COLUMNS})
 
 
 def _npy(array: NDArray[Any]) -> bytes:

@@ -104,11 +104,11 @@ class Job:
         if self.info["status"] not in ENDED or self.info["status"] == "cancelled" or "spec" not in self.info:
             self.wait(timeout)
         plan = restore_plan(self.info["spec"])
-        y, outcomes, histories = self._transport.fetch(
+        y, outcomes, histories, probes = self._transport.fetch(
             "GET", f"{self._path}/archive", lambda response: archive.decode(plan, response.iter_bytes())
         )
         warn_of_trouble([outcomes])
-        return Result(plan, y, lambda: outcomes, histories)
+        return Result(plan, y, lambda: outcomes, histories, probes)
 
     def cancel(self) -> Self:
         """Stop the job, keeping what was computed."""

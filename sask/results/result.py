@@ -18,6 +18,7 @@ from sask.formula.evaluate import Array, Indices
 from sask.results import files, report
 from sask.results.report import labelled, tables
 from sask.run.outcomes import DOUBTFUL, FIRST_FAILURE, STATUSES, Ending, Outcomes, describe
+from sask.run.probes import Probes
 from sask.spec import restore_plan
 from sask.spec.plan import Plan
 
@@ -41,9 +42,16 @@ class Result:
     Get one from `sask.solve` or `Job.result`. The constructor is not public.
     """
 
-    def __init__(self, plan: Plan, y: Array, outcomes: Callable[[], Outcomes], histories: Mapping[int, Array]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        y: Array,
+        outcomes: Callable[[], Outcomes],
+        histories: Mapping[int, Array],
+        probes: Probes | None,
+    ) -> None:
         self._plan = plan
-        self._source = report.ArraySource(plan, y, outcomes, histories)
+        self._source = report.ArraySource(plan, y, outcomes, histories, probes)
 
     @property
     def y(self) -> Array:
@@ -161,7 +169,13 @@ class Result:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A plan's formulas are compared by identity, so a copy of one is planned afresh.
-        return _restored, (self._plan.spec, self.y, self._source.outcomes, self._source.histories)
+        return _restored, (
+            self._plan.spec,
+            self.y,
+            self._source.outcomes,
+            self._source.histories,
+            self._source.probes(),
+        )
 
     def __repr__(self) -> str:
         from sask.results.report.overview import overview
@@ -173,8 +187,10 @@ class Result:
         return np.arange(self._plan.members)
 
 
-def _restored(spec: dict[str, Any], y: Array, outcomes: Outcomes, histories: Mapping[int, Array]) -> Result:
-    return Result(restore_plan(spec), y, lambda: outcomes, histories)
+def _restored(
+    spec: dict[str, Any], y: Array, outcomes: Outcomes, histories: Mapping[int, Array], probes: Probes | None = None
+) -> Result:
+    return Result(restore_plan(spec), y, lambda: outcomes, histories, probes)
 
 
 def warn_of_trouble(parts: Sequence[Outcomes], stacklevel: int = 3) -> None:

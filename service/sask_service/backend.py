@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
+from sask.run.probes import probe_count
 from sask.spec.plan import Plan
 from sask_service.cluster.processes import WorkerProcesses
 from sask_service.dispatch import Dispatcher
@@ -78,7 +79,7 @@ class Backend:
         """The job, and whether it is new. A retry must bring the same fingerprint; by default, the same spec."""
         job, document = self._store.add(plan.spec, plan.shape, idempotency_key, fingerprint)
         if document is not None:
-            self._dispatcher.adopt(Claim(job, document))
+            self._dispatcher.adopt(Claim(job, document, probes=probe_count(plan.spec, job.members)))
             self._plans.put(job.id, plan)
             self._metrics.submitted.inc()
             logger.info("job %s: accepted, with %d members", job.id, job.members)

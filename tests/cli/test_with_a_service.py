@@ -145,3 +145,9 @@ def test_detach_cancel_resume_delete(write):
         ran = sask("delete", "nosuchjob", job)
     assert (ran.code, ran.out, "nosuchjob: " in ran.err) == (2, f"{job}: deleted\n", True)
     assert sask("show", job).code == 2
+
+
+def test_run_says_when_a_sparse_grid_fails_between_its_nodes(write):
+    ran = sask("run", write(solved.PRODUCT))
+    assert "succeeded: 25 members" in ran.out
+    assert "Between the nodes" in " ".join(ran.err.split())

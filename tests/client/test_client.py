@@ -175,3 +175,14 @@ def test_an_unconverged_fit_warns_as_it_does_in_process(client):
     for ask in (job.summary, job.sensitivity, lambda: job.predict({"a": 0.5, "b": 0.5})):
         with pytest.warns(sask.SolveWarning, match="not converged"):
             assert not ask()["converged"]
+
+
+def test_a_sparse_grid_is_tested_between_its_nodes_as_in_the_library(client):
+    job, point = client.submit(solved.PRODUCT), {"a": 0.9, "b": 0.8, "c": -1}
+    solutions = sask.solve(solved.PRODUCT), job.result(), job
+    with pytest.warns(sask.SolveWarning, match="Between the nodes"):
+        local, *others = [solution.predict(point) for solution in solutions]
+    for other in others:
+        assert (other["converged"], other["warning"]) == (False, local["warning"])
+        assert_allclose(other["error_estimate"], local["error_estimate"], rtol=1e-14)
+    assert (job.info["members"]["total"], job.info["members"]["succeeded"], job.members()["total"]) == (25, 25, 25)

@@ -159,5 +159,5 @@ def test_users_names_win_over_ours():
 
 
 def test_result_loads_no_library_until_it_is_needed():
-    code = "import sys, sask.result; print({'pandas', 'xarray', 'matplotlib', 'pyarrow', 'scipy'} & {*sys.modules})"
+    code = "import sys, sask.results.result; print({'pandas', 'xarray', 'matplotlib', 'pyarrow', 'scipy'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

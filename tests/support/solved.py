@@ -40,6 +40,12 @@ HEAT = {
     "reference": "none",
 }
 # x = (a + 2 b) t with a and b uniform on [0, 1]: a causes a fifth of the variance, and b the rest.
+# Zero at every node, as no node has all three targets away from their midpoints.
+PRODUCT = {
+    "problem": {"equations": {"y": "a*b*c"}, "parameters": {"a": 0, "b": 0, "c": 0}, "initial": {"y": 0}},
+    "time": {"end": 1, "outputs": 3},
+    "sweep": {"design": "sparse_grid", "level": 2, "vary": {name: {"from": -1, "to": 1} for name in "abc"}},
+}
 ADDITIVE = {
     "problem": {"equations": {"x": "a + 2*b"}, "parameters": {"a": 0, "b": 0}, "initial": {"x": 0}},
     "time": {"end": 1, "outputs": 3},

@@ -14,9 +14,9 @@ from sask_worker.packing import PackedSlice
 JOB = Job(1, "id", None, {}, (1, 1, 3), "queued", None, 0, 0, 0.0, 0, 0, datetime.now(UTC), None, None)
 
 
-def cut(members, seconds_each, threads=2, stored=(), sample=(1, 3)):
+def cut(members, seconds_each, threads=2, stored=(), sample=(1, 3), probes=0):
     """The chunks that a job is run in, one after another."""
-    run, chunks = Run(Claim(replace(JOB, shape=(members, *sample)), "{}", stored), served=0), []
+    run, chunks = Run(Claim(replace(JOB, shape=(members, *sample)), "{}", stored, probes), served=0), []
     while run.has_work:
         part = run.take(threads, seconds=1.0)
         assert run.on_last_chunk == (not run.has_work)
@@ -55,3 +55,10 @@ def test_dear_members_fill_the_lanes_yet_are_shared_evenly():
 
 def test_a_chunks_results_stay_within_a_few_megabytes():
     assert max(chunk.members for chunk in cut(100_000, 1e-9, sample=(101, 3))) * 101 * 3 * 8 <= 4 << 20
+
+
+def test_probes_follow_the_members_in_chunks_of_their_own():
+    for stored, left in [((), range(50)), ((Chunk(0, 25, 1, True), Chunk(25, 30, 1, True)), range(30, 50))]:
+        chunks = cut(25, 1e-6, stored=stored, probes=25)
+        assert [index for chunk in chunks for index in range(chunk.start, chunk.stop)] == list(left)
+        assert not any(chunk.start < 25 < chunk.stop for chunk in chunks)

@@ -12,6 +12,7 @@ from functools import cache
 
 import orjson
 
+from sask.run.probes import probe_plan
 from sask.spec import restore_plan
 from sask.spec.plan import Plan
 from sask_worker import handover
@@ -22,7 +23,10 @@ from sask_worker.packing import PackedSlice, pack, unpack_resume
 
 @dataclass(frozen=True)
 class Order:
-    """One slice of work: go on with members `start` to `stop` for about `seconds`."""
+    """One slice of work: go on with members `start` to `stop` for about `seconds`.
+
+    A range past the last member is of a sparse grid's probes.
+    """
 
     job_id: str
     spec: str | None  # JSON; left out where it is large and the worker may have it already
@@ -97,7 +101,10 @@ def run_slice(order: Order) -> PackedSlice | handover.Parcel | SpecNeeded | Fail
             plan = _plans.load(order.job_id, order.spec)
         began = time.perf_counter()
         resume = None if order.resume is None else unpack_resume(order.resume)
-        packed = pack(engine.advance(plan, order.start, order.stop, resume, seconds=order.seconds), plan.time.count)
+        start, stop = order.start, order.stop
+        if start >= plan.members:
+            plan, start, stop = probe_plan(plan), start - plan.members, stop - plan.members
+        packed = pack(engine.advance(plan, start, stop, resume, seconds=order.seconds), plan.time.count)
         return handover.wrap(replace(packed, seconds=time.perf_counter() - began))
     except Exception as error:
         return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())

@@ -41,7 +41,7 @@ def _surrogate(source: Source) -> Surrogate:
     require_sparse_grid(source.plan)
     # Outcomes first: while a job runs, only members that had ended by then are sure to be whole in `y`.
     outcomes = gather_outcomes(source, np.arange(source.plan.members))
-    return Surrogate(source.plan, gather_y(source), outcomes)
+    return Surrogate(source.plan, gather_y(source), outcomes, source.probes())
 
 
 def summary(source: Source, max_bytes: int | None = None) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sask.formula.evaluate import Array, Indices
 from sask.run.outcomes import Outcomes
+from sask.run.probes import Probes
 from sask.spec.plan import Plan
 
 BLOCK_BYTES = 4 << 20
@@ -34,6 +35,9 @@ class Source(Protocol):
     def reference_history(self, index: int) -> Array | None:
         """One member's `[time, (l2_rel, linf)]` against the reference solve, if it had one."""
 
+    def probes(self) -> Probes | None:
+        """A sparse grid's solves away from its nodes, unless it was solved by a version that made none."""
+
 
 @dataclass(frozen=True, eq=False)
 class ArraySource:
@@ -41,6 +45,7 @@ class ArraySource:
     y: Array
     gather_outcomes: Callable[[], Outcomes]
     histories: Mapping[int, Array]
+    solved_probes: Probes | None = None
 
     @cached_property
     def outcomes(self) -> Outcomes:
@@ -54,6 +59,9 @@ class ArraySource:
 
     def reference_history(self, index: int) -> Array | None:
         return self.histories.get(index)
+
+    def probes(self) -> Probes | None:
+        return self.solved_probes
 
 
 def read_y(source: Source, members: Indices | None = None) -> Iterator[tuple[Indices, Array]]:

@@ -1,4 +1,4 @@
-"""Whether an expansion has converged, judged from what its last two levels changed."""
+"""Whether an expansion has converged, judged from what its last two levels changed and how far it misses the probes."""
 
 from __future__ import annotations
 
@@ -21,6 +21,11 @@ KINK_RATE = 0.25
 KINK_LEVEL = 4
 KINK_TOLERANCE = 1e-3
 
+PROBE_TOLERANCE = 0.7 * TOLERANCE  # a few probes can understate the root mean square error
+# The error peaks at a kink or in a corner, where hardly a probe lands. The peak is rarely higher than this many times
+# the largest miss.
+PEAK_OVER_MISS = 10
+
 
 def unconverged(level: int, moments: Moments) -> NDArray[np.bool_]:
     """For each column. The error left is taken to be the next level's change, if the changes fall as they last did."""
@@ -30,6 +35,12 @@ def unconverged(level: int, moments: Moments) -> NDArray[np.bool_]:
         return too_large
     rate = np.minimum(_rate(moments.axial_changes), 1)
     return too_large | ((rate > KINK_RATE) & (moments.axial_changes[0] * rate > KINK_TOLERANCE))
+
+
+def missed(misses: Array, moments: Moments) -> NDArray[np.bool_]:
+    """For each column, from `misses [probe, column]`. One that is undefined at the nodes is not judged."""
+    with np.errstate(all="ignore"):
+        return np.hypot.reduce(misses) / np.sqrt(len(misses)) > PROBE_TOLERANCE * moments.sd
 
 
 def _rate(changes: Array) -> Array:

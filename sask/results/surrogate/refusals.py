@@ -41,9 +41,12 @@ def require_complete(plan: Plan, outcomes: Outcomes) -> None:
 def name_first(plan: Plan, outcomes: Outcomes, members: NDArray[np.bool_]) -> str:
     """A sentence on the first of these members, with its own message."""
     index = int(members.argmax())
-    values = ", ".join(f"{target} = {value:g}" for target, value in plan.sweep.describe(index).items())
     message = describe(outcomes.ending[index], outcomes.t[index])
-    return f"The first is member {index} ({values})" + (f": {message}" if message else ".")
+    return f"The first is member {index} ({name_values(plan, index)})" + (f": {message}" if message else ".")
+
+
+def name_values(plan: Plan, index: int) -> str:
+    return ", ".join(f"{target} = {value:g}" for target, value in plan.sweep.describe(index).items())
 
 
 def unit_points(plan: Plan, values: Mapping[str, ArrayLike], most_points: int | None) -> Array:

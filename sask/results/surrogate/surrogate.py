@@ -13,14 +13,16 @@ from sask.results.surrogate import convergence
 from sask.results.surrogate.expansion import Expansion
 from sask.results.surrogate.noise import noise_levels
 from sask.results.surrogate.refusals import name_first, require_complete, require_sparse_grid, unit_points
+from sask.results.surrogate.trial import Trial
 from sask.run.outcomes import DOUBTFUL, Outcomes
+from sask.run.probes import Probes
 from sask.spec.plan import Plan
 
 
 class Surrogate:
     """Each target is uniform over its range, on its own scale. Every answer carries `converged` and `warning`."""
 
-    def __init__(self, plan: Plan, y: Array, outcomes: Outcomes) -> None:
+    def __init__(self, plan: Plan, y: Array, outcomes: Outcomes, probes: Probes | None = None) -> None:
         require_sparse_grid(plan)
         require_complete(plan, outcomes)
         self._plan, self._y, self._outcomes = plan, y, outcomes
@@ -28,8 +30,15 @@ class Surrogate:
         self._expansion = Expansion(len(plan.sweep.targets), self._level, y.reshape(len(y), -1))
         self._moments = self._expansion.moments
 
-        unconverged = convergence.unconverged(self._level, self._moments)
-        spread = self._shaped(self._moments.spread)
+        self._trial = probes and Trial(plan, self._expansion, probes)
+        misses = self._trial.misses if self._trial else np.zeros((1, y[0].size))
+        self._largest_miss = misses.max(axis=0)
+        self._missed = convergence.missed(misses, self._moments)
+
+        unconverged = convergence.unconverged(self._level, self._moments) | self._missed
+        # An output may be the same at every node, and still vary between them.
+        reach = self._trial.reach(y[0].ravel()) if self._trial else 0
+        spread = self._shaped(np.maximum(self._moments.spread, reach))
         likely, possible = ((spread <= noise).ravel() for noise in noise_levels(plan, y, outcomes))
         # Variation that could be the solver's error is taken as real if it is smooth enough to converge.
         self._constant = likely | (possible & unconverged)
@@ -55,10 +64,11 @@ class Surrogate:
         return {"targets": list(self._plan.sweep.targets), "first_order": first_order, "total": total} | self._verdict()
 
     def predict(self, values: Mapping[str, ArrayLike], max_bytes: int | None = None) -> dict[str, Any]:
-        """`y [point, time, variable]` at these values of the targets, and its distance from the level below's."""
+        """`y [point, time, variable]` at these values of the targets, and an estimate of its error."""
         most_points = None if max_bytes is None else max_bytes // (2 * self._plan.member_bytes)
-        y, error = map(self._shaped, self._expansion.evaluate(unit_points(self._plan, values, most_points)))
-        return {"y": y, "error_estimate": error} | self._verdict()
+        y, error = self._expansion.evaluate(unit_points(self._plan, values, most_points))
+        np.maximum(error, convergence.PEAK_OVER_MISS * self._largest_miss, out=error)
+        return {"y": self._shaped(y), "error_estimate": self._shaped(error)} | self._verdict()
 
     def _verdict(self) -> dict[str, Any]:
         converged = self._level >= convergence.LOWEST_LEVEL and not self._unconverged.any()
@@ -71,12 +81,15 @@ class Surrogate:
                 f"level to compare. Raise sweep.level to {convergence.LOWEST_LEVEL} or more."
             )
         elif self._unconverged.any():
-            change = np.where(self._unconverged, self._moments.changes[0], 0)
             yield (
-                f"The expansion has not converged for {self._count(self._unconverged)}. The last level changed "
-                f"{self._name(int(change.argmax()))} by {100 * change.max():.3g}% of its standard deviation. "
+                f"The expansion has not converged for {self._count(self._unconverged)}. {self._evidence()} "
                 "Raise sweep.level, narrow the ranges or end earlier. Across a bifurcation or a kink, or in chaos, "
                 "use design sobol instead."
+            )
+        if not self._trial:
+            yield (
+                "The expansion was not tested between its nodes, as an earlier version of sask solved it. "
+                "Solve its spec again to have it tested."
             )
         if (undefined := np.isnan(self._moments.mean)).any():
             yield f"Some members have no finite value for {self._count(undefined)}, so the answers for those are null."
@@ -85,6 +98,15 @@ class Surrogate:
                 f"These answers rest on members that may be inaccurate, {doubtful.sum()} of {len(doubtful)}. "
                 + name_first(self._plan, self._outcomes, doubtful)
             )
+
+    def _evidence(self) -> str:
+        if self._trial and len(missed := np.flatnonzero(self._missed & self._unconverged)):
+            with np.errstate(all="ignore"):
+                worst = int(missed[(self._largest_miss / self._moments.sd)[missed].argmax()])
+            return self._trial.describe(worst, self._name(worst))
+        change = np.where(self._unconverged, self._moments.changes[0], 0)
+        name = self._name(int(change.argmax()))
+        return f"The last level changed {name} by {100 * change.max():.3g}% of its standard deviation."
 
     def _count(self, columns: NDArray[np.bool_]) -> str:
         return f"{columns.sum()} of {columns.size} outputs, first {self._name(int(columns.argmax()))}"

@@ -8,6 +8,7 @@ from starlette.requests import ClientDisconnect
 
 from sask.formula.evaluate import Array
 from sask.run.outcomes import Outcomes
+from sask.run.probes import Probes, probe_count
 from sask.spec.plan import Plan
 from sask_service.store import Job, StoredResults
 
@@ -29,6 +30,15 @@ class StoredSource:
 
     def reference_history(self, index: int) -> Array | None:
         return self.results.reference_history(index)
+
+    def probes(self) -> Probes | None:
+        start = self.plan.members
+        if not (count := probe_count(self.plan.spec, start)):
+            return None
+        outcomes = self.results.outcomes(start, start + count)
+        if self.job.status == "succeeded" and not outcomes.ending.all():
+            return None
+        return Probes(self.results.y(start, start + count), outcomes)
 
     def _spans(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         for span in self.results.spans(start, stop):

@@ -46,7 +46,10 @@ class Run:
         self.committing = asyncio.Lock()
         self._waiting = deque(Part(chunk) for chunk in claim.chunks if not chunk.done)
         self._open = len(self._waiting)  # unfinished chunks, waiting or in flight
-        bounds = [0, *(bound for chunk in claim.chunks for bound in (chunk.start, chunk.stop)), self.job.members]
+        members = self.job.members
+        # The empty range keeps members and probes in separate chunks.
+        taken = sorted([(members, members), *((chunk.start, chunk.stop) for chunk in claim.chunks)])
+        bounds = [0, *(bound for span in taken for bound in span), members + claim.probes]
         self._gaps = deque((start, stop) for start, stop in zip(bounds[::2], bounds[1::2], strict=True) if start < stop)
         self._uncut = sum(stop - start for start, stop in self._gaps)
         self._members_per_second: float | None = None

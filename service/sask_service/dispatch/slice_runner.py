@@ -40,7 +40,7 @@ class SliceRunner:
 
     async def solve(self, run: Run, part: Part, worker: Worker, seconds: float, priority: int) -> PackedSlice | None:
         """The chunk's next slice. If there is none, the part has a verdict or is to be tried again."""
-        members = f"members {part.chunk.start} to {part.chunk.stop - 1}"
+        members = _describe(run, part)
         alone = worker.reserved
         patience = max(self._patience, 2 * run.longest_slice)  # or a job with long steps would take two workers
         try:
@@ -67,11 +67,13 @@ class SliceRunner:
     async def condemn(self, run: Run, part: Part, verdict: Verdict) -> None:
         """Fail the chunk's pending members where they have got to."""
         results, chunk = StoredResults(self._store.database, run.job), part.chunk
-        logger.error("job %s: giving up on members %s to %s", run.job.id, chunk.start, chunk.stop - 1)
+        logger.error("job %s: giving up on %s", run.job.id, _describe(run, part))
         piece = await self._access.call(lambda: pack_failure(results.outcomes(chunk.start, chunk.stop), verdict.ending))
         await self.commit(run, part, piece, verdict.remark)
 
     async def commit(self, run: Run, part: Part, piece: PackedSlice, remark: str | None = None) -> None:
+        if part.chunk.start >= run.job.members:
+            piece = replace(piece, succeeded=0, failed=0)  # probes are not members
         async with run.committing:
             last = run.on_last_chunk and piece.resume is None
             began = run.began or time.time()
@@ -106,3 +108,9 @@ class SliceRunner:
             if not isinstance(answer, SpecNeeded):
                 return answer
             order = replace(order, spec=await self._access.call(lambda: self._store.spec(run.job)))
+
+
+def _describe(run: Run, part: Part) -> str:
+    if part.chunk.start >= run.job.members:
+        return "the solves that test the sparse grid"
+    return f"members {part.chunk.start} to {part.chunk.stop - 1}"

@@ -9,10 +9,12 @@ import time
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+import orjson
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 from sqlalchemy.exc import IntegrityError
 
+from sask.run.probes import probe_count
 from sask_service.store.errors import Fenced
 from sask_service.store.jobs import IS_ACTIVE, JobStore
 from sask_service.store.records import Job
@@ -93,6 +95,7 @@ class Claim:
     job: Job
     spec: str
     chunks: tuple[Chunk, ...] = ()
+    probes: int = 0  # solves that are numbered on from the last member, and count for none
 
 
 class Ledger:
@@ -138,7 +141,7 @@ class Ledger:
                 job = _restart_unfinished_chunks(connection, job)
             stored = sa.select(*(chunks.c[field.name] for field in fields(Chunk))).where(chunks.c.job == job.number)
             found = tuple(Chunk(*chunk) for chunk in connection.execute(stored.order_by(chunks.c.start)))
-        return Claim(job, spec.document, found)
+        return Claim(job, spec.document, found, probe_count(orjson.loads(spec.document), job.members))
 
     def mark_running(self, job: Job, began: float) -> Job:
         with self._database.write() as connection:
@@ -161,7 +164,8 @@ class Ledger:
         if last:
             totals |= {"now": time.time(), "members": job.members}
         else:
-            totals["more_progress"] = (after.progress - chunk.progress) * chunk.members / job.members
+            share = chunk.members / job.members if chunk.start < job.members else 0
+            totals["more_progress"] = (after.progress - chunk.progress) * share
         with self._database.write() as connection:
             # First, because it locks the job's row against a cancel until the commit.
             if (row := connection.execute(_FINISH if last else _CONTINUE, totals).one_or_none()) is None:

@@ -69,7 +69,10 @@ class LabelRow(_OfJob, table=True):
 
 
 class ChunkRow(_OfJob, table=True):
-    """Members from `start` up to `stop`, as of their latest slice. Members in no chunk have not been begun."""
+    """Members from `start` up to `stop`, as of their latest slice. Members in no chunk have not been begun.
+
+    A chunk past the last member holds a sparse grid's probes.
+    """
 
     __tablename__ = "chunk"
 
