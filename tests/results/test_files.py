@@ -11,7 +11,8 @@ import xarray
 from numpy.testing import assert_array_equal
 
 import sask
-from sask.results.report import MEMBER_FORMATS, SOLUTION_FORMATS, Selection, arrow, files, npy_size
+from sask.results import files
+from sask.results.report import MEMBER_FORMATS, SOLUTION_FORMATS, Selection, arrow, npy_size
 from support import solved
 
 SPECS = {

@@ -159,5 +159,6 @@ def test_users_names_win_over_ours():
 
 
 def test_result_loads_no_library_until_it_is_needed():
-    code = "import sys, sask.results.result; print({'pandas', 'xarray', 'matplotlib', 'pyarrow', 'scipy'} & {*sys.modules})"
+    libraries = {"pandas", "xarray", "matplotlib", "pyarrow", "scipy"}
+    code = f"import sys, sask.results.result; print({libraries} & {{*sys.modules}})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
