@@ -26,6 +26,9 @@ class Limits(NamedTuple):
     max_outputs: int = 1_000_000
     max_breaks: int = 10_000
     max_members: int = 10_000_000
+    max_file_bytes: int = 512 << 20
+    max_rows: int = 5_000_000
+    max_cells: int = 20_000_000
     max_targets: int = 200
     max_solvers: int = 10_000
     max_result_bytes: int = 16 << 30

@@ -14,7 +14,8 @@ from sask.run.members import Members
 from sask.run.outcomes import Ending, Outcomes
 from sask.run.probes import solve_probes
 from sask.run.solving import Run
-from sask.spec import make_plan, read_file
+from sask.spec import make_plan
+from sask.spec.files import load_spec
 from sask.spec.plan import Plan
 
 _CHUNK = 1 << 15  # members at a time, which bounds the memory for their bookkeeping
@@ -26,7 +27,7 @@ def solve(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
     A bad spec raises `SpecError`. A member that fails does not raise: it has a status and a message in the result,
     and a `SolveWarning` says so.
     """
-    plan = make_plan(read_file(spec) if isinstance(spec, str | PathLike) else spec)
+    plan = make_plan(load_spec(spec))
     y = np.empty(plan.shape)
     outcomes: list[Outcomes] = []
     histories: dict[int, Array] = {}
@@ -38,7 +39,7 @@ def solve(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
         if (outcomes[-1].ending != Ending.FINISHED.value).any() or not isinstance(plan.time.outputs, int):
             block[np.arange(plan.time.count) >= run.next_output[:, None]] = np.nan
         histories |= run.histories
-    warn_of_trouble(outcomes)
+    warn_of_trouble(plan, outcomes)
     return Result(plan, y, partial(_gather, plan, outcomes), histories, solve_probes(plan))
 
 

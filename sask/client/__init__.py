@@ -6,7 +6,7 @@ import uuid
 from contextlib import suppress
 from typing import Any, Self
 
-from sask.client.bodies import Spec, spec_body
+from sask.client.bodies import Spec, lines_restored, spec_body, with_file_values
 from sask.client.job import ENDED, POLL_SECONDS, Job, job_path
 from sask.client.transport import ServiceError, Transport
 
@@ -38,10 +38,9 @@ class Client:
         However often the request has to be repeated, it makes one job. Give `idempotency_key` to extend that to
         other calls and processes.
         """
-        body, media_type = spec_body(spec)
-        headers = {"Content-Type": media_type, "Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
         deadline, query = time.monotonic() + wait, {"wait": min(wait, POLL_SECONDS) or None}
-        info = self._transport.json("POST", "/v1/jobs", params=query, content=body, headers=headers)
+        info = self._post_spec("/v1/jobs", spec, headers, query)
         job = Job(self._transport, info)
         if info["status"] not in ENDED and (left := deadline - time.monotonic()) > 0:
             with suppress(TimeoutError):
@@ -50,8 +49,7 @@ class Client:
 
     def validate(self, spec: Spec) -> dict[str, Any]:
         """The spec with its defaults filled in, its member count and its result's size. Runs nothing."""
-        body, media_type = spec_body(spec)
-        return self._transport.json("POST", "/v1/validate", content=body, headers={"Content-Type": media_type})
+        return self._post_spec("/v1/validate", spec, {}, {})
 
     def job(self, id: str) -> Job:
         """A job submitted earlier."""
@@ -69,6 +67,13 @@ class Client:
             if (cursor := page["next"]) is None:
                 break
         return found
+
+    def _post_spec(self, route: str, spec: Spec, headers: dict[str, str], query: dict[str, Any]) -> dict[str, Any]:
+        spec = with_file_values(spec)
+        body, media_type = spec_body(spec)
+        with lines_restored(spec):
+            headers = headers | {"Content-Type": media_type}
+            return self._transport.json("POST", route, params=query, content=body, headers=headers)
 
     def close(self) -> None:
         self._transport.close()

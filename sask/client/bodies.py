@@ -1,6 +1,8 @@
 """What the client sends, and how it reads event streams."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from os.path import expanduser
 from pathlib import Path
@@ -10,11 +12,37 @@ import orjson
 
 from sask.errors import SpecError
 from sask.spec import plain
+from sask.spec.document import Document, field_name, refuse_all
+from sask.spec.files import load_spec, values_or_path
 
 Spec = Mapping[str, Any] | str | PathLike[str]
 
 JSON = "application/json"
 _MEDIA_TYPES = {".json": JSON, ".yaml": "application/yaml", ".yml": "application/yaml", ".toml": "application/toml"}
+
+
+def with_file_values(spec: Spec) -> Spec:
+    if not isinstance(spec, str | PathLike):
+        return load_spec(spec)
+    path = Path(expanduser(spec))
+    return values_or_path(path, path.parent)
+
+
+@contextmanager
+def lines_restored(spec: Spec) -> Iterator[None]:
+    """Gives faults the lines of the text that the spec was read from, where the service saw JSON in its place."""
+    try:
+        yield
+    except SpecError as error:
+        if not isinstance(spec, Document):
+            raise
+        lines = {field_name(path): line for path, line in spec.lines.items()}
+        refuse_all(replace(fault, line=_nearest_line(fault.field, lines)) for fault in error.faults)
+
+
+def _nearest_line(field: str, lines: dict[str, int]) -> int | None:
+    ends = [len(field), *(end for end in reversed(range(len(field))) if field[end] in ".[")]
+    return next((lines[field[:end]] for end in ends if field[:end] in lines), None)
 
 
 def spec_body(spec: Spec) -> tuple[bytes, str]:

@@ -15,6 +15,7 @@ import httpx
 from sask.client.bodies import JSON, json_body, read_events
 from sask.client.transport import CONNECT_SECONDS, Interrupted, Patience, ServiceError, Transport
 from sask.errors import heeded
+from sask.spec.columns import is_abridged
 
 if TYPE_CHECKING:
     from sask.results.result import Result
@@ -103,11 +104,11 @@ class Job:
         # Of the ended states only `cancelled` can change.
         if self.info["status"] not in ENDED or self.info["status"] == "cancelled" or "spec" not in self.info:
             self.wait(timeout)
-        plan = restore_plan(self.info["spec"])
+        plan = restore_plan(self._get("/spec") if is_abridged(self.info["spec"]) else self.info["spec"])
         y, outcomes, histories, probes = self._transport.fetch(
             "GET", f"{self._path}/archive", lambda response: archive.decode(plan, response.iter_bytes())
         )
-        warn_of_trouble([outcomes])
+        warn_of_trouble(plan, [outcomes])
         return Result(plan, y, lambda: outcomes, histories, probes)
 
     def cancel(self) -> Self:

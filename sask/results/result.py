@@ -193,7 +193,7 @@ def _restored(
     return Result(restore_plan(spec), y, lambda: outcomes, histories, probes)
 
 
-def warn_of_trouble(parts: Sequence[Outcomes], stacklevel: int = 3) -> None:
+def warn_of_trouble(plan: Plan, parts: Sequence[Outcomes], stacklevel: int = 3) -> None:
     """Issue one SolveWarning if members failed, are unfinished or should not be trusted.
 
     The default `stacklevel` points at whoever called this function's caller.
@@ -208,5 +208,5 @@ def warn_of_trouble(parts: Sequence[Outcomes], stacklevel: int = 3) -> None:
             lines.append(f"{sum(map(troubled.count, found)):,} of {len(endings):,} members {verdict}.")
             for index in map(endings.index, found[:_CAUSES_SHOWN]):
                 if message := describe(endings[index], t[index]):
-                    lines.append(f"Member {index}: {message}")
+                    lines.append(f"Member {tables.member_label(plan, index)}: {message}")
     warnings.warn(" ".join(lines), SolveWarning, stacklevel=stacklevel)

@@ -23,7 +23,7 @@ _ELSEWHERE = {
     **dict.fromkeys(("exact", "stop", "domain", "preset"), "problem"),
     **dict.fromkeys(("start", "end", "outputs", "breaks"), "time"),
     **dict.fromkeys(("method", "rtol", "atol", "steps", "dt"), "solver"),
-    **dict.fromkeys(("vary", "design", "samples", "seed"), "sweep"),
+    **dict.fromkeys(("vary", "design", "samples", "seed", "file", "ignore"), "sweep"),
     **dict.fromkeys(("problem", "time", "solver", "sweep", "reference"), ""),
 }
 

@@ -15,6 +15,7 @@ from sask.spec.document import BLOCK, Document, Path, field_name, line_of, refus
 from sask.spec.plan import Plan
 from sask.spec.presets import overrides, preset_names
 from sask.spec.problem import read_problem, read_sections
+from sask.spec.rows import read_rows
 from sask.spec.sizes import check_result, check_solvers
 from sask.spec.solver import misfits, read_options, with_defaults
 from sask.spec.values import copy_plain
@@ -70,14 +71,16 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
     time = check.mapping(given.get("time"), ("time",), "{end: 10}", timing.KEYS)
     sweep_entries = check.mapping(given.get("sweep"), ("sweep",), "{vary: {k: [1, 2, 3]}}", sweep.KEYS)
     vary = sweep.read_targets(check, sweep_entries, sections.get("parameters") or ())
+    rows = read_rows(check, sweep_entries, sections)
+    targets = [*(rows.targets if rows else ()), *vary]
 
     if (name := sections.pop("preset", None)) is None:
-        problem = read_problem(check, sections, list(vary))
+        problem = read_problem(check, sections, targets)
     elif name := check.choice(name, ("problem", "preset"), preset_names()):
         preset = overrides.preset_spec(name)
-        problem = read_problem(check, overrides.expand(preset, sections, time.get("start"), list(vary)), list(vary))
+        problem = read_problem(check, overrides.expand(preset, sections, time.get("start"), targets), targets)
         if problem:
-            overrides.check_overrides(check, preset, sections, [time, vary, given.get("solver")])
+            overrides.check_overrides(check, preset, sections, [time, vary, targets, given.get("solver")])
         time = preset["time"] | time
     else:
         problem, time = None, {"end": 1} | time
@@ -85,15 +88,15 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
         check.scope = Scope(overrides.words_in([time, given.get("solver")]))
 
     options = read_options(check, given.get("solver"), ("solver",), problem[0].states if problem else ())
-    if not any(map(is_solver_target, vary)) and options["method"] and not misfits(options):
+    if not any(map(is_solver_target, targets)) and options["method"] and not misfits(options):
         options = with_defaults(options)
     swept: tuple[Sweep, dict[str, Any]] | None = (Sweep(options), {})
     if sweep_entries:
-        swept = problem and sweep.read_sweep(check, sweep_entries, vary, problem[0], options)
-    if swept is None and "time.end" in vary:
+        swept = problem and sweep.read_sweep(check, sweep_entries, rows, vary, problem[0], options)
+    if swept is None and ("time.end" in targets or (rows is None and sweep_entries.keys() & {"file", "columns"})):
         time = {"end": 1, **time, "outputs": 1}  # nothing more can be said until the sweep is right
     timed = timing.read_time(check, time, swept and swept[0].axes.get("time.end"), swept[0].size if swept else 1)
-    if swept or not any(map(is_solver_target, vary)):
+    if swept or not any(map(is_solver_target, targets)):
         check_solvers(check, swept[0] if swept else Sweep(options), problem and problem[0])
     if not (problem and timed and swept):
         return None

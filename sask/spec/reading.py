@@ -29,18 +29,28 @@ _BLOCK = 1 << 20  # read or searched at once, so that other threads get their tu
 _WIDE_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 
 
+class NotText(Exception):
+    """The line at which no encoding fits."""
+
+
+def read_bytes(path: str | os.PathLike[str], most: int) -> bytes:
+    """Reading stops soon after `most` bytes, as a device or a pipe may have no end."""
+    with open(os.path.expanduser(path), "rb") as file:
+        data = bytearray()
+        while len(data) <= most and (block := file.read(_BLOCK)):
+            data += block
+    return bytes(data)
+
+
 def read_file(path: str | os.PathLike[str], limits: Limits | None = None) -> dict[str, Any]:
     limits = limits or default_limits()
     try:
-        with open(os.path.expanduser(path), "rb") as file:
-            data = bytearray()
-            while len(data) <= limits.max_body_bytes and (block := file.read(_BLOCK)):
-                data += block
+        data = read_bytes(path, limits.max_body_bytes)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         name = printable(os.fsdecode(path)[:300])
         refuse(f"Cannot read the spec file '{name}': {reason}. Give the path of a JSON, YAML or TOML file.")
-    return read_document(bytes(data), None, limits)
+    return read_document(data, None, limits)
 
 
 def read_document(data: bytes | str, format: str | None = None, limits: Limits | None = None) -> dict[str, Any]:
@@ -48,7 +58,10 @@ def read_document(data: bytes | str, format: str | None = None, limits: Limits |
     limits = limits or default_limits()
     if len(data) > limits.max_body_bytes:
         refuse(limits.exceeded("max_body_bytes", "The spec is too large", "Write long lists as {from, to, count}"))
-    text = _normalised(data if isinstance(data, str) else _decoded(data))
+    try:
+        text = _normalised(data if isinstance(data, str) else decoded(data))
+    except NotText as error:
+        refuse("This is not text in UTF-8, UTF-16 or Windows-1252. Save the spec as plain text in UTF-8.", *error.args)
     _check_size(text, limits)
     value, lines = _parsed(text, format, limits)
     if value is None:
@@ -93,19 +106,19 @@ def _parsed(text: str, format: str | None, limits: Limits) -> tuple[Any, Any]:
     return read_yaml(text, limits)
 
 
-def _decoded(data: bytes) -> str:
+def decoded(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     if encoding or _NOT_WINDOWS_1252.search(data):
-        refuse("This is not text in UTF-8, UTF-16 or Windows-1252. Save the spec as plain text in UTF-8.", line)
+        raise NotText(line)
     return data.decode("cp1252")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """A spec starts with ASCII, whose every other byte is then zero."""
+    """A spec or a table starts with ASCII, whose every other byte is then zero."""
     if len(data) < 4 or len(data) % 2:
         return None
     if data[1] == data[3] == 0 and data[0]:

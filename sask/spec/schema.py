@@ -102,8 +102,14 @@ def _sweep() -> Schema:
         _object("A normal distribution", "mean", "sd", mean=_number(), sd=_number()),
     )
     return _object(
-        "The members of the job",
-        "vary",
+        "The members of the job: `vary`, rows, or each row with every combination of `vary`",
+        file={"type": "string", "description": "A table with a row for each member. The service opens no paths"},
+        sheet={"type": "string", "description": "Of an Excel file that has several"},
+        columns=_named(
+            "The rows themselves, by column", _either("A value for each row", _list({}), {"type": "string"})
+        ),
+        id={"type": "string", "description": "The column that names each row"},
+        ignore=_either("Columns that are no targets", _list({"type": "string"}), {"type": "string"}),
         design=_choice("How the values combine (grid)", DESIGNS),
         vary=_named("By target: a parameter, initial.NAME, solver.OPTION, solver or time.end", values),
         samples=_number("For sobol, lhs and random", "integer"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from math import prod
 from typing import Any
 
@@ -23,15 +23,19 @@ def check_solvers(check: Checker, sweep: Sweep, problem: Problem | None) -> None
     axes = problem and _Axes(problem)
     for swept in _combinations(sweep):
         options = sweep.options(swept)
-        home: Path = ("sweep", "vary", "solver", swept["solver"]) if "solver" in swept else ("solver",)
+        home: Path = (*_written_at(sweep, "solver"), swept["solver"]) if "solver" in swept else ("solver",)
         faults = misfits(options) or (_oversized(check, options, axes) if axes else [])
         for key, message in faults:
-            path = ("sweep", "vary", f"solver.{key}") if f"solver.{key}" in swept else (*home, key)
+            path = _written_at(sweep, f"solver.{key}") if f"solver.{key}" in swept else (*home, key)
             if "solver.method" in swept:
                 message += " To give each method its own options, vary `solver` over whole solvers."
             if (path, key) not in seen:
                 seen.add((path, key))
                 check.fault(path, message)
+
+
+def _written_at(sweep: Sweep, target: str) -> Path:
+    return "sweep", "columns" if target in sweep.row_targets else "vary", target
 
 
 def check_result(check: Checker, plan: Plan) -> None:
@@ -49,7 +53,9 @@ def _combinations(sweep: Sweep) -> Iterator[dict[str, Any]]:
         if is_solver_target(target) and isinstance(axis, Listed | Range)
     }
     if sweep.design == "grid" or not axes:
-        rows: Any = product(*(axis.at(np.arange(axis.count)).tolist() for axis in axes.values()))
+        values = {target: axis.at(np.arange(axis.count)).tolist() for target, axis in axes.items()}
+        together = ([values[target] for target in along if target in axes] for along in sweep.grid_axes)
+        rows: Any = map(chain.from_iterable, product(*(zip(*columns, strict=True) for columns in together if columns)))
     else:
         rows = zip(*(column.tolist() for column in sweep.columns(axes, np.arange(sweep.size)).values()), strict=True)
     return (dict(zip(axes, row, strict=True)) for row in rows)

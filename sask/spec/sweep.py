@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +13,12 @@ from sask.formula.spelling import did_you_mean, quoted
 from sask.model.problem import Problem
 from sask.spec import solver
 from sask.spec.checker import Checker, described
+from sask.spec.columns import number_entry
 from sask.spec.designs import SAMPLED, SOLVER_PARAMETER, Axis, Listed, Normal, Range, Sweep, is_solver_target
 from sask.spec.document import Path
+from sask.spec.rows import COLUMNS, NO_TARGET, Rows
 
-KEYS = ("design", "vary", "samples", "seed", "level")
+KEYS = ("design", "vary", "samples", "seed", "level", "file", "sheet", "columns", "id", "ignore")
 DESIGNS = ("grid", "zip", *SAMPLED, "sparse_grid")
 SCALES = ("linear", "log")
 LARGEST_SEED = 2**63 - 1
@@ -55,7 +57,12 @@ def _holds_axes(entries: dict[str, Any]) -> bool:
 
 
 def read_sweep(
-    check: Checker, given: dict[str, Any], vary: dict[str, Any], problem: Problem, options: dict[str, Any]
+    check: Checker,
+    given: dict[str, Any],
+    rows: Rows | None,
+    vary: dict[str, Any],
+    problem: Problem,
+    options: dict[str, Any],
 ) -> tuple[Sweep, dict[str, Any]] | None:
     faults = len(check.faults)
     design = check.choice(given.get("design", "grid"), ("sweep", "design"), DESIGNS)
@@ -67,21 +74,38 @@ def read_sweep(
                 ("sweep", key),
                 f"The design {design} takes no {key}. Remove it, or set design to {' or '.join(designs)}.",
             )
-    if not vary:
+    if rows is None and given.keys() & {"file", "columns"}:
+        return None  # their fault is reported
+    if rows and design != "grid":
+        message = (
+            f"Rows are crossed with a grid, not with the design {design}. Remove it, or give those values as columns."
+        )
+        return check.fault(("sweep", "design"), message)
+    if not (vary or rows):
         if any(path[:2] == _VARY for path, _ in check.faults):
             return None
         return check.fault(_VARY, "Required: say what to vary, as in {k: [1, 2, 3]}, or leave out the sweep.")
     reader = _Axes(check, design, problem)
+    columns = reader.read_rows(rows) if rows else {}
+    row_targets = tuple(reader.axes)
     for target, value in vary.items():
         reader.read(target, value)
     settings = _settings(check, design, given)
-    if len(check.faults) > faults or len(reader.axes) < len(vary) or None in settings.values():
+    if (
+        len(check.faults) > faults
+        or len(reader.axes) < len(vary) + len(rows.targets if rows else ())
+        or None in settings.values()
+    ):
         return None
-    size = _size(check, design, reader.axes, settings)
+    size = _size(check, design, reader.axes, settings, row_targets)
     if size is None:
         return None
     sweep = Sweep(options, reader.axes, design, size, settings.get("seed", 0), settings.get("level"), reader.choices)
-    return sweep, {"design": design, "vary": reader.spec, **settings}
+    if rows is None:
+        return sweep, {"design": design, "vary": reader.spec, **settings}
+    sweep = replace(sweep, row_targets=row_targets, row_ids=None if rows.ids is None else np.array(rows.ids, object))
+    named = {} if rows.id_name is None else {"id": rows.id_name}
+    return sweep, {"design": design, **named, "columns": columns, "vary": reader.spec}
 
 
 def _settings(check: Checker, design: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -97,11 +121,15 @@ def _settings(check: Checker, design: str, given: dict[str, Any]) -> dict[str, A
     return settings
 
 
-def _size(check: Checker, design: str, axes: dict[str, Axis], settings: dict[str, Any]) -> int | None:
+def _size(
+    check: Checker, design: str, axes: dict[str, Axis], settings: dict[str, Any], row_targets: tuple[str, ...]
+) -> int | None:
     counts = {target: axis.count for target, axis in axes.items() if not isinstance(axis, Normal)}
     path: Path = _VARY
+    if not check.within("max_targets", len(axes), path, "targets", "Vary fewer"):
+        return None
     if design == "grid":
-        size = math.prod(counts.values())
+        size = math.prod(count for target, count in counts.items() if target not in row_targets[1:])
     elif design == "zip":
         size = max(counts.values())
         if min(counts.values()) < size:
@@ -120,6 +148,7 @@ def _size(check: Checker, design: str, axes: dict[str, Axis], settings: dict[str
     else:
         path, size = ("sweep", "samples"), settings["samples"]
     solvers = [counts.get(target, size) for target in axes if is_solver_target(target)]
+    del solvers[1 : sum(map(is_solver_target, row_targets))]  # the rows' targets come first, and count as one
     distinct = math.prod(solvers) if design == "grid" or not solvers else size
     fits = check.within("max_members", size, path, "members", "Split the sweep into several jobs")
     return size if fits and check.within("max_solvers", distinct, _VARY, "different solvers", "Compare fewer") else None
@@ -142,6 +171,22 @@ class _Axes:
     def _states(self) -> Scope:
         return Scope(self.problem.states)
 
+    def read_rows(self, rows: Rows) -> dict[str, Any]:
+        """Returns the columns as the plan's spec holds them."""
+        entries: dict[str, Any] = {} if rows.id_name is None else {rows.id_name: rows.id_entry}
+        for written, cells in rows.targets.items():
+            path = (*COLUMNS, written)
+            if (target := self._target(written, path, f" {NO_TARGET}")) is None:
+                continue
+            if target in entries:
+                self.check.fault(path, f"Two columns stand for {quoted(target)}. Rename or ignore one.")
+            elif is_solver_target(target):
+                if found := self._listed(target, cells.tolist() if written in rows.packed else cells, path):
+                    self.axes[target], entries[target] = found
+            elif (numbers := cells if written in rows.packed else self.check.numbers(cells, path)) is not None:
+                self.axes[target], entries[target] = Listed(numbers), rows.packed.get(written) or number_entry(numbers)
+        return entries
+
     def read(self, written: str, value: Any) -> None:
         path = (*_VARY, written)
         target = self._target(written, path)
@@ -149,7 +194,8 @@ class _Axes:
             return
         found = None
         if target in self.axes:
-            self.check.fault(path, "Duplicate target: it is given twice. Keep one.")
+            also = "twice" if target in self.spec else "as a column too"
+            self.check.fault(path, f"Duplicate target: it is given {also}. Keep one.")
         elif is_solver_target(target) and self.design == "sparse_grid":
             self.check.fault(
                 path, "A sparse grid needs a smooth response, which solver options lack. Use design: grid."
@@ -167,7 +213,7 @@ class _Axes:
         if found:
             self.axes[target], self.spec[target] = found
 
-    def _target(self, written: str, path: Path) -> str | None:
+    def _target(self, written: str, path: Path, advice: str = "") -> str | None:
         group, dot, name = written.partition(".")
         scope, states = self.check.scope, self.problem.states
         if written in ("solver", "time.end") or (group == "solver" and name in solver.OPTIONS):
@@ -178,19 +224,21 @@ class _Axes:
         if declared in self.problem.parameters:
             return SOLVER_PARAMETER if declared == "solver" else declared
         if declared in states:
-            return self.check.fault(path, f"{quoted(written)} is a state. Did you mean {quoted('initial.' + written)}?")
+            return self.check.fault(
+                path, f"{quoted(written)} is a state. Did you mean {quoted('initial.' + written)}?{advice}"
+            )
         if declared and scope.meanings[declared] is None:
             return None  # its own fault is reported
         if declared:
             return self.check.fault(
-                path, f"{quoted(written)} is not a parameter. Declare it under parameters to vary it."
+                path, f"{quoted(written)} is not a parameter. Declare it under parameters to vary it.{advice}"
             )
         known = [*self.problem.parameters, "time.end", *(f"solver.{key}" for key in solver.OPTIONS)]
         known += [f"initial.{state}" for state in states]
         whole = [target for target in known if target.endswith(f".{written}")]
         hint = f" Did you mean {quoted(whole[0])}?" if whole else did_you_mean(written, known)
         rule = "A target is a declared parameter, initial.NAME, solver.OPTION, solver or time.end."
-        return self.check.fault(path, f"Unknown target {quoted(written)}.{hint} {rule}")
+        return self.check.fault(path, f"Unknown target {quoted(written)}.{hint} {rule}{advice}")
 
     def _listed(self, target: str, values: list[Any], path: Path) -> tuple[Axis, Any] | None:
         check, states = self.check, self.problem.states

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from sask.errors import Fault
 from sask.limits import Limits
+from sask.spec.columns import is_data
 from sask.spec.document import MOST_FAULTS, Path, field_name, line_of, refuse, refuse_all
 
 DEEPEST = 200  # whatever the limits say, as the copy recurses
@@ -118,7 +119,7 @@ class _Copier:
         return ""
 
     def _text(self, text: str, path: Path) -> str:
-        self._characters += len(text)
+        self._characters += 0 if is_data(path) else len(text)
         if self._characters > self._limits.max_formula_characters:
             what = "The spec's formulas and other text are too long"
             self._stop(

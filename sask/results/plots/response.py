@@ -19,6 +19,7 @@ from sask.run.outcomes import FIRST_FAILURE, Ending
 MOST_POINTS = 5000
 MAP_PIXELS = 400
 _MOST_CURVES = 8
+_MOST_NAMED = 24  # points that carry their members' names
 _MOST_COLUMNS, _MOST_ROWS = 6, 4
 
 
@@ -80,6 +81,16 @@ def _mark_failures(axes: Axes, places: Array) -> None:
     axes.plot(places, np.full(len(places), 0.025), "|", color=canvas.RED, transform=axes.get_xaxis_transform())
 
 
+def _name_points(axes: Axes, view: View, members: Indices, x: Array, y: Array) -> None:
+    if len(members) > _MOST_NAMED or (ids := view.plan.sweep.ids(members)) is None:
+        return
+    axes.margins(0.1)
+    style = {"textcoords": "offset points", "ha": "center", "size": 7, "color": canvas.MUTED, **canvas.PLAIN}
+    for name, *point in zip(ids, x, y, strict=True):
+        if np.isfinite(point).all():
+            axes.annotate(canvas.shorten(name, 12), (point[0], point[1]), (0, 4), in_layout=False, **style)
+
+
 def _along_one(view: View) -> Sheet:
     members = view.members(MAP_PIXELS if len(view.x) else MOST_POINTS)
     values, failed, notes = _read(view, members)
@@ -94,6 +105,7 @@ def _along_one(view: View) -> Sheet:
             line, marker = "" if column.dtype == object else "-", "o" if len(members) <= 60 else ""
             panel.plot(along[order], values[order, place], marker + line or "o", color=canvas.BLUE, lw=1.6, ms=4)
             _mark_failures(panel, along[failed])
+            _name_points(panel, view, members, along, values[:, place])
     canvas.label_panels(axes, target, ["x"] * len(axes) if len(view.x) else view.names)
     return sheet
 
@@ -152,6 +164,7 @@ def _scattered(view: View) -> Sheet:
         along = _placed(panel, swept)
         panel.scatter(along, values[:, row], s=size, alpha=alpha, color=canvas.BLUE, lw=0, rasterized=True)
         _mark_failures(panel, along[failed])
+        _name_points(panel, view, members, along, values[:, row])
         canvas.label(panel, x=target, y=names[row])
         panel.label_outer()
     return sheet

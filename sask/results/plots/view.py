@@ -121,13 +121,17 @@ class View:
         return "" if self.chose_variables or total <= MOST_PANELS else f"first {MOST_PANELS} of {total:,} variables"
 
     def label(self, member: int, targets: Sequence[str] | None = None) -> str:
-        """A member's swept values on one line."""
+        """A member's swept values on one line. Unless `targets` are chosen, a row's name stands for its values."""
+        sweep, names = self.plan.sweep, []
+        if targets is None and (ids := sweep.ids(np.array([member]))) is not None:
+            targets, names = sweep.targets[len(sweep.row_targets) :], list(ids)
         columns = target_columns(self.plan, np.array([member]))
-        values = {target: columns[target][0] for target in targets or columns}
-        return ", ".join(
+        values = {target: columns[target][0] for target in (columns if targets is None else targets)}
+        settings = (
             value if target == "solver" else f"{target} = {value if isinstance(value, str) else format(value, '.4g')}"
             for target, value in values.items()
         )
+        return ", ".join([*names, *settings])
 
 
 def drawable(values: Array) -> Array:

@@ -18,7 +18,7 @@ from sask.results.report import arrow, netcdf
 from sask.results.report.draining import DrainedFile
 from sask.results.report.selection import Selection
 from sask.results.report.source import BLOCK_BYTES, Source, read_outcomes
-from sask.results.report.tables import target_columns
+from sask.results.report.tables import id_column, target_columns
 from sask.run.outcomes import STATUSES
 
 Part = TypeVar("Part")
@@ -63,6 +63,8 @@ def _json(source: Source, selection: Selection) -> Iterator[bytes]:
     yield b',"variables":' + to_json(selection.names)
     if domain := source.plan.problem.domain:
         yield b',"x":' + to_json(domain.x)
+    if (ids := source.plan.sweep.ids(selection.members)) is not None:
+        yield b',"id":' + to_json(ids.tolist())
     yield b',"y":'
     yield from _json_rows(block for _, block in selection.blocks(source))
     yield b"}"
@@ -104,6 +106,8 @@ def _npz_entries(source: Source, selection: Selection) -> Iterator[tuple[str, It
     if domain := source.plan.problem.domain:
         yield "x", whole(domain.x)
     yield "members", whole(members)
+    for name, ids in id_column(source.plan, members).items():
+        yield name, whole(ids)
     for target, values in target_columns(source.plan, members).items():
         yield f"values.{target}", whole(values)
     words = np.array(STATUSES)

@@ -9,7 +9,7 @@ import orjson
 from sask import __version__
 from sask.formula.evaluate import Array, Indices
 from sask.results.report.selection import Selection
-from sask.results.report.tables import Column, own_name, status_column, target_columns
+from sask.results.report.tables import Column, label_columns, own_name, status_column
 from sask.spec.plan import Plan
 
 
@@ -33,7 +33,7 @@ def labelled_arrays(selection: Selection, indices: Indices, y: Array, status: Co
     if plan.problem.domain:
         arrays.append(Labelled(x, (x,), plan.problem.domain.x))
         axes += (x,)
-    arrays += [Labelled(target, (member,), values) for target, values in target_columns(plan, indices).items()]
+    arrays += [Labelled(name, (member,), values) for name, values in label_columns(plan, indices).items()]
     arrays.append(Labelled(own_name(plan, "status"), (member,), status_column(status)))
     return arrays + [Labelled(name, axes, y[:, :, place], False) for place, name in enumerate(selection.names)]
 

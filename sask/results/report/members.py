@@ -11,7 +11,7 @@ from sask.errors import RequestError
 from sask.formula.evaluate import Array, Indices
 from sask.results.report.selection import choose, position
 from sask.results.report.source import Source, gather_outcomes, gather_y, read_outcomes
-from sask.results.report.tables import ERRORS, NORMS, STATS, Column, Getter, error_columns, member_getters
+from sask.results.report.tables import ERRORS, NORMS, STATS, Column, Getter, error_columns, id_column, member_getters
 from sask.run.outcomes import METHODS, STATUSES, Outcomes, describe
 from sask.spec.plan import Plan
 
@@ -41,6 +41,7 @@ def member_records(source: Source, indices: Indices) -> list[dict[str, Any]]:
 def _record(plan: Plan, index: int, status: int, outcomes: Outcomes, row: int) -> dict[str, Any]:
     return {
         "index": index,
+        **{name: ids[0] for name, ids in id_column(plan, np.array([index])).items()},
         "values": plan.sweep.describe(index),
         "status": STATUSES[status],
         "message": describe(outcomes.ending[row], outcomes.t[row]),

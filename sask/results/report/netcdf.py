@@ -16,7 +16,7 @@ import numpy as np
 from sask.results.report.labelled import Labelled, attributes, labelled_arrays
 from sask.results.report.selection import Selection
 from sask.results.report.source import Source, read_outcomes
-from sask.results.report.tables import Column, free_name, target_columns
+from sask.results.report.tables import Column, free_name, label_columns
 from sask.run.outcomes import STATUSES
 
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
@@ -61,7 +61,7 @@ def _encoded(values: Column) -> Column:
 def _text_width(selection: Selection) -> int:
     """Room for the longest text, in whole four-byte words so that records need no padding."""
     texts = set(STATUSES)
-    for column in target_columns(selection.plan, selection.members).values():
+    for column in label_columns(selection.plan, selection.members).values():
         if column.dtype == object:
             texts.update(column)
     return -(-max(len(text.encode()) for text in texts) // 4) * 4

@@ -21,11 +21,12 @@ def overview(source: Source) -> str:
     axes = zip(("member", "time", "variable", "point"), plan.shape, strict=False)
     end = "a swept end" if "time.end" in plan.sweep.targets else f"{plan.time.end:g}"
     counts = [f"{count:,} {word}" for word, count in measured["members"].items() if count and word != "total"]
+    design = "rows" if plan.sweep.row_targets else plan.sweep.design
     rows = {
         "y": f"[{', '.join(f'{axis}: {length}' for axis, length in axes)}]",
         "variables": _listed(plan.problem.variables),
         "t": f"{plan.time.start:g} to {end}",
-        "sweep": plan.sweep.targets and f"{_listed(plan.sweep.targets)} ({plan.sweep.design})",
+        "sweep": plan.sweep.targets and f"{_listed(plan.sweep.targets)} ({design})",
         "members": ", ".join(counts),
         "method": ", ".join(measured["methods"]),
     }

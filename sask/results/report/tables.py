@@ -14,6 +14,7 @@ from sask.formula.evaluate import Array, Indices
 from sask.results.report.selection import Selection
 from sask.run.outcomes import METHODS, STATUSES, Ending, Outcomes, describe
 from sask.spec.plan import Plan
+from sask.text import printable
 
 Column = NDArray[Any]  # numbers, or objects that are text or None
 Getter = Callable[[Indices, Outcomes], Column]
@@ -43,6 +44,23 @@ def target_columns(plan: Plan, indices: Indices) -> dict[str, Column]:
             values = np.array([_text(value) for value in values.tolist()], object)
         columns[target] = values
     return columns
+
+
+def id_column(plan: Plan, indices: Indices, name: str = "id") -> dict[str, Column]:
+    """The members' names under this heading, or nothing where they have none."""
+    ids = plan.sweep.ids(indices)
+    return {} if ids is None else {name: ids}
+
+
+def label_columns(plan: Plan, indices: Indices) -> dict[str, Column]:
+    """What tells members apart beside their solutions: their names, and their values."""
+    return id_column(plan, indices, own_name(plan, "id")) | target_columns(plan, indices)
+
+
+def member_label(plan: Plan, index: int) -> str:
+    """For a message: `3`, or `3 (P-004)`."""
+    ids = plan.sweep.ids(np.array([index]))
+    return str(index) if ids is None else f"{index} ({printable(ids[0])})"
 
 
 def status_column(status: Column) -> Column:
@@ -77,6 +95,7 @@ def member_getters(plan: Plan) -> dict[str, Getter]:
 
     return {
         "index": lambda indices, _: indices,
+        **({} if plan.sweep.row_ids is None else {"id": lambda indices, _: id_column(plan, indices)["id"]}),
         **{f"values.{target}": partial(value, target) for target in plan.sweep.targets},
         "status": lambda _, outcomes: status_column(outcomes.status),
         "message": lambda _, outcomes: _messages(outcomes),
@@ -120,7 +139,7 @@ def solution_columns(selection: Selection, indices: Indices, y: Array) -> dict[s
         return np.broadcast_to(values, shape).ravel()
 
     columns = {own_name(plan, "member"): spread(indices[:, None, None])}
-    columns |= {target: spread(values[:, None, None]) for target, values in target_columns(plan, indices).items()}
+    columns |= {name: spread(values[:, None, None]) for name, values in label_columns(plan, indices).items()}
     columns[own_name(plan, "t")] = spread(selection.t(indices)[..., None])
     if domain:
         columns[own_name(plan, "x")] = spread(domain.x)

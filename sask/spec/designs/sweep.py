@@ -41,6 +41,8 @@ class Sweep:
     seed: int = 0
     level: int | None = None  # of a sparse grid
     solver_choices: tuple[dict[str, Any], ...] = ()  # what the column of the target `solver` indexes
+    row_targets: tuple[str, ...] = ()  # the first targets, whose values go together as one axis of the grid
+    row_ids: Column | None = None  # the name of each row
 
     @cached_property
     def targets(self) -> tuple[str, ...]:
@@ -48,10 +50,20 @@ class Sweep:
 
     @cached_property
     def shape(self) -> tuple[int, ...] | None:
-        """The number of values of each target, where the design is a grid."""
+        """The number of values of each target, where the design is a grid with an axis for each."""
+        return self._lengths if self.design == "grid" and not self.row_targets else None
+
+    @cached_property
+    def grid_axes(self) -> tuple[tuple[str, ...], ...]:
+        """The targets along each axis, the slowest first. A design that is no grid has one axis."""
+        together = self.row_targets if self.design == "grid" else self.targets
+        return ((together,) if together else ()) + tuple((target,) for target in self.targets[len(together) :])
+
+    @cached_property
+    def _lengths(self) -> tuple[int, ...]:
         if self.design != "grid":
-            return None
-        return tuple(axis.count for axis in self.axes.values() if not isinstance(axis, Normal))
+            return (self.size,)
+        return tuple(self._counted(targets[0]).count for targets in self.grid_axes)
 
     @cached_property
     def ranges(self) -> dict[str, Range]:
@@ -59,6 +71,12 @@ class Sweep:
 
     def values(self, indices: Indices) -> dict[str, Column]:
         return self.columns(self.targets, indices)
+
+    def ids(self, indices: Indices) -> Column | None:
+        """The members' names, where the rows have any."""
+        if self.row_ids is None:
+            return None
+        return self.row_ids[self._positions(self.row_targets[0], np.asarray(indices, np.int64))]
 
     def describe(self, index: int) -> dict[str, Any]:
         """One member's values, as plain JSON."""
@@ -73,9 +91,10 @@ class Sweep:
         if not targets:
             return [(self._only_solver, np.arange(len(indices)))]
         indices = np.asarray(indices, np.int64)
-        labels = np.zeros(len(indices), np.int64) if self.shape else indices
-        for target in targets if self.shape else ():
-            labels = labels * self._counted(target).count + self._positions(target, indices)
+        labels = np.zeros(len(indices), np.int64)
+        for along, length in zip(self.grid_axes, self._lengths, strict=True):
+            if any(map(is_solver_target, along)):
+                labels = labels * length + self._positions(along[0], indices)
         order = np.argsort(labels, kind="stable")
         starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
         rows = zip(*(column.tolist() for column in self.columns(targets, indices[order[starts]]).values()), strict=True)
@@ -114,10 +133,10 @@ class Sweep:
         return axis
 
     def _positions(self, target: str, indices: Indices) -> Indices:
-        if self.shape is None or len(self.shape) == 1:
+        if len(self._lengths) == 1:
             return indices
-        place = self.targets.index(target)
-        return indices // prod(self.shape[place + 1 :]) % self.shape[place]
+        place = next(place for place, along in enumerate(self.grid_axes) if target in along)
+        return indices // prod(self._lengths[place + 1 :]) % self._lengths[place]
 
     def _fractions(self, axis: int, indices: Indices) -> Array:
         if self.design == "sobol":

@@ -5,6 +5,7 @@ from typing import Any
 
 from sask.results.plots.kinds import suitable_kinds
 from sask.results.report.members import member_times
+from sask.spec.columns import abridged
 from sask.spec.plan import Plan
 from sask_service.api.source import StoredSource
 from sask_service.store import Job
@@ -37,12 +38,12 @@ def listed_job(job: Job) -> dict[str, Any]:
 
 
 def whole_job(job: Job, plan: Plan) -> dict[str, Any]:
-    return {**listed_job(job), **_names(plan), "plots": suitable_kinds(plan), "spec": plan.spec}
+    return {**listed_job(job), **_names(plan), "plots": suitable_kinds(plan), "spec": abridged(plan.spec)}
 
 
 def validation(plan: Plan) -> dict[str, Any]:
     size = {"members": plan.members, "shape": plan.shape, "result_bytes": plan.members * plan.member_bytes}
-    return {**size, **_names(plan), "spec": plan.spec}
+    return {**size, **_names(plan), "spec": abridged(plan.spec)}
 
 
 def checkpoints(source: StoredSource, member: int, after: int, most_numbers: int) -> tuple[list[dict[str, Any]], bool]:

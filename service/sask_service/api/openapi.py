@@ -29,7 +29,8 @@ _YAML_EXAMPLE = "problem: {preset: burgers}\nsolver: {method: sask, checkpoints:
 SPEC_BODY = {
     "requestBody": {
         # Listing TOML below would trip the tools that cannot write it.
-        "description": "A spec in JSON or YAML, or in TOML as `application/toml`.",
+        "description": "A spec in JSON or YAML, or in TOML as `application/toml`. A `multipart/form-data` "
+        "body has it as the part `spec`, beside the files that it names.",
         "required": True,
         "content": {
             "application/json": {"schema": {"$ref": f"{_COMPONENTS}Spec"}, "example": _EXAMPLE},

@@ -13,7 +13,10 @@ Value = Number | list[Number]
 Table = Annotated[list[list[Value]], Field(description="[time, variable], and [point] for fields")]
 Complex = Annotated[list[Number], Field(min_length=2, max_length=2, description="[re, im]")]
 Shape = Annotated[list[int], Field(description="Of y: [member, time, variable], and [point] for fields")]
-FilledSpec = Annotated[dict[str, Any], Field(description="With presets expanded and defaults filled in")]
+FilledSpec = Annotated[
+    dict[str, Any],
+    Field(description="With presets expanded and defaults filled in. Long columns are null; /spec has them"),
+]
 
 
 class Fault(BaseModel):
@@ -92,6 +95,7 @@ class Errors(BaseModel):
 
 class Member(BaseModel):
     index: int
+    id: str = Field("", description="Its row's name, where the sweep has an `id`")
     values: dict[str, Any] = Field(description="Of the swept targets")
     status: MemberStatus
     message: str | None
@@ -143,6 +147,7 @@ class Solution(BaseModel):
     t: list[float] | list[list[float]] = Field(description="[time], or [member, time] where time.end is swept")
     variables: list[str]
     x: list[float] = Field([], description="The points of fields")
+    id: list[str] = Field([], description="The members' names, where the sweep has an `id`")
     y: list[Table]
 
 

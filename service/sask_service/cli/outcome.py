@@ -10,6 +10,7 @@ from rich.text import Text
 from sask.client import Job, ServiceError
 from sask.results.report.tables import solver_label
 from sask.spec.plan import REFERENCE_SAMPLE
+from sask.text import printable
 from sask_service.cli.analyses import print_sensitivity, warn_if_unconverged
 from sask_service.cli.failures import ExitCode
 from sask_service.cli.terminal import counted, duration, error_size, number, print_table, say, styled, warn
@@ -71,9 +72,13 @@ def warn_of_trouble(document: Document) -> None:
         ("first_doubtful", counts["doubtful"], "may be inaccurate"),
     ):
         if member := document.get(key):
-            warn(f"{count:,} of {counts['total']:,} members {verdict}. Member {member['index']}: {member['message']}")
+            warn(f"{count:,} of {counts['total']:,} members {verdict}. {_title(member)}: {member['message']}")
     if "sensitivity" in document:
         warn_if_unconverged(document["sensitivity"])
+
+
+def _title(member: Document) -> str:
+    return f"Member {member['index']}" + (f" ({printable(member['id'])})" if "id" in member else "")
 
 
 def _print_heading(job: Document, label: str, with_id: bool) -> None:
@@ -114,6 +119,8 @@ def _print_members(page: Document, several_methods: bool) -> None:
         return
     targets, variables = list(members[0]["values"]), list(members[0]["final"])
     columns: list[tuple[str, Sequence[str | Text]]] = [("member", [str(member["index"]) for member in members])]
+    if "id" in members[0]:
+        columns.append(("id", [member["id"] for member in members]))
     columns += [(name, [swept_value(m["values"][name]) for m in members]) for name in targets[:_MOST_TARGETS]]
     if any(member["status"] != "succeeded" for member in members):
         columns.append(("status", [status_text(member["status"]) for member in members]))
@@ -168,7 +175,7 @@ def _print_metrics(metrics: Document) -> None:
 
 
 def print_member(member: Document) -> None:
-    say(styled(f"Member {member['index']}", "bold"), ": ", status_text(member["status"]))
+    say(styled(_title(member), "bold"), ": ", status_text(member["status"]))
     if member["message"]:
         say(member["message"])
     rows = [(f"values.{target}", swept_value(value)) for target, value in member["values"].items()]

@@ -56,7 +56,7 @@ def run(
 
     with _terminated_as_interrupted(), spec_files(specs) as files, _connect(url, flags, files, plot) as client:
         # Waiting a moment for a lone job spares a quick one the progress bar.
-        jobs = [client.submit(file.path, wait=0.2 if len(files) == 1 and not detach else 0) for file in files]
+        jobs = [client.submit(file.spec, wait=0.2 if len(files) == 1 and not detach else 0) for file in files]
         if detach:
             _print_ids(jobs, json)
             return
@@ -106,7 +106,7 @@ def _check(files: Sequence[SpecFile], plot: str | None, client: "Client | None")
     for file in files:
         try:
             if client:
-                client.validate(file.path)
+                client.validate(file.spec)
             else:
                 require_kind(file.plan(), plot)
         except SpecError as error:

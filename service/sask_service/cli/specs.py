@@ -1,9 +1,10 @@
 """The commands that need no service, and the reading of spec files."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,13 +22,22 @@ if TYPE_CHECKING:
 class SpecFile:
     label: str  # as the user wrote it
     path: Path  # may be read more than once
+    folder: Path  # where the files that it names are looked for
+
+    @cached_property
+    def spec(self) -> Mapping[str, Any] | Path:
+        """What to send, with the files that it names read once."""
+        from sask.limits import Limits
+        from sask.spec.files import values_or_path
+
+        return values_or_path(self.path, self.folder, Limits.from_environment())
 
     def plan(self) -> "Plan":
         from sask.limits import Limits
         from sask.spec import make_plan, read_file
 
         limits = Limits.from_environment()
-        return make_plan(read_file(self.path, limits), limits)
+        return make_plan(read_file(self.spec, limits) if isinstance(self.spec, Path) else self.spec, limits)
 
     def complain_of(self, error: SpecError) -> None:
         from sask_service.cli.terminal import complain
@@ -47,11 +57,12 @@ def spec_files(names: Sequence[str]) -> Iterator[list[SpecFile]]:
             path = Path(name)
             if name != "-" and not path.exists():
                 raise Mistake(_no_such_file(name))
+            home = path.parent if path.is_file() and path.parts[:2] != ("/", "dev") else Path()
             if name == "-" or not path.is_file():
                 copy = Path(folder, str(place))
                 copy.write_bytes(sys.stdin.buffer.read() if name == "-" else path.read_bytes())
                 path = copy
-            files.append(SpecFile("stdin" if name == "-" else name, path))
+            files.append(SpecFile("stdin" if name == "-" else name, path, home))
         yield files
 
 
@@ -101,7 +112,7 @@ def _checked(file: SpecFile, url: str | None) -> dict[str, Any]:
         from sask.client import Client
 
         with Client(url) as client:
-            return client.validate(file.path)
+            return client.validate(file.spec)
     plan = file.plan()
     size = plan.members * plan.member_bytes
     return {"spec": plan.spec, "members": plan.members, "shape": plan.shape, "result_bytes": size}

@@ -1,6 +1,7 @@
 // Writing a spec: presets, checking as one types, and submitting.
 
 import { byId, fill, html } from "./dom.js";
+import { sending, startFiles } from "./files.js";
 import { byteSize, counted, listed, number, toYaml } from "./format.js";
 import { json, latest, pause, RETRY_MS } from "./service.js";
 
@@ -60,8 +61,6 @@ function showProblem(problem) {
   const heading = faults.length ? `${counted(faults.length, "thing")} to fix` : "Not accepted";
   fill(byId("verdict"), html("h2", { class: "bad" }, heading), faults.length ? faults.map(faultCard) : problem.message);
 }
-
-const sending = (text) => ({ method: "POST", body: text, headers: { "Content-Type": "text/plain; charset=utf-8" } });
 
 const check = latest(
   async (signal) => {
@@ -123,9 +122,17 @@ function suggestedSweep() {
   return target && `sweep:\n  vary:\n    ${target}: ${range}\n`;
 }
 
-function addSweep() {
+function append(text) {
   const end = area.value.length;
-  replaceRange((area.value.endsWith("\n") ? "" : "\n") + suggestedSweep(), end, end);
+  replaceRange((area.value.endsWith("\n") ? "" : "\n") + text, end, end);
+}
+
+/** A spec that has no use for a new file yet gains a sweep over its rows. */
+function filesChanged(added) {
+  const isUnused = added && !area.value.includes(added);
+  if (isUnused && /^problem:/m.test(area.value) && !/^sweep:/m.test(area.value)) {
+    append(toYaml({ sweep: { file: added } }));
+  } else edited();
 }
 
 async function submit() {
@@ -174,7 +181,8 @@ async function loadPresets() {
 export function startEditor() {
   area.addEventListener("input", edited);
   area.addEventListener("keydown", onKey);
-  byId("add-sweep").addEventListener("click", addSweep);
+  byId("add-sweep").addEventListener("click", () => append(suggestedSweep()));
+  startFiles(filesChanged, showProblem);
   byId("submit").addEventListener("click", submit);
   area.value = sessionStorage.getItem("draft") ?? "";
   if (area.value) edited();

@@ -2,7 +2,7 @@
 
 import { lineChart } from "./chart.js";
 import { fill, html, notice, statusPill } from "./dom.js";
-import { extent, number, sweptValue } from "./format.js";
+import { extent, number, printable, sweptValue } from "./format.js";
 import { events, hasEnded, jobPath, json, latest } from "./service.js";
 
 const MOST_PANELS = 4;
@@ -35,9 +35,9 @@ export class MemberPanel {
       query: { offset: this.#index, limit: 1 },
       signal,
     });
-    const [{ index, status, values, message }] = items;
+    const [{ index, id, status, values, message }] = items;
     const settings = Object.entries(values).map(([target, value]) => `${target} = ${sweptValue(value)}`);
-    fill(this.parts["member-title"], `Member ${index} `, statusPill(status));
+    fill(this.parts["member-title"], `Member ${index} `, id && `(${printable(id)}) `, statusPill(status));
     fill(this.parts["member-values"], settings.join(", "));
     fill(this.parts["member-message"], message && notice(status === "failed" ? "error" : "warning", message));
   }

@@ -1,7 +1,7 @@
 // The table of members. The service sorts, filters and pages it, so a million rows cost the page nothing.
 
 import { fill, html, keepingFocus, statusPill } from "./dom.js";
-import { duration, errorSize, number, stateValue, sweptValue, whole } from "./format.js";
+import { duration, errorSize, number, printable, stateValue, sweptValue, whole } from "./format.js";
 import { jobPath, json, latest } from "./service.js";
 
 const PAGE = 12;
@@ -14,10 +14,11 @@ const statusCell = ({ status, message }) => [
 
 /** Each column's `key` is its name when sorting. */
 function columnsOf(job) {
-  const { problem, reference } = job.spec;
+  const { problem, reference, sweep } = job.spec;
   const measured = [Object.keys(problem.exact ?? {}).length && "exact", reference !== "none" && "reference"];
   return [
     { key: "index", heading: "member", cell: (member) => String(member.index) },
+    ...(sweep?.id === undefined ? [] : [{ key: "id", heading: "id", cell: (member) => printable(member.id) }]),
     ...job.targets.slice(0, MOST_NAMES).map((target) => ({
       key: `values.${target}`,
       heading: target,

@@ -8,7 +8,7 @@ from fastapi import Header, Query, Request, Response
 from sask.spec import make_plan
 from sask.spec.plan import Plan
 from sask_service.api import documents, schemas
-from sask_service.api.bodies import with_document
+from sask_service.api.bodies import with_spec
 from sask_service.api.context import Context, Shared
 from sask_service.api.openapi import SPEC_BODY
 from sask_service.api.replies import json_reply
@@ -49,7 +49,7 @@ async def submit_job(
 
     # Taken first, so that a request refused for want of a place to wait has stored nothing.
     with context.streams.hold(1 if wait else 0):
-        job, plan = await with_document(request, context, submit)
+        job, plan = await with_spec(request, context, submit)
         job = await _waited(request, context, job, wait)
     return json_reply(documents.whole_job(job, plan), 201, {"Location": f"/v1/jobs/{job.id}"})
 
@@ -63,7 +63,7 @@ async def validate_spec(request: Request, context: Shared) -> Response:
     def validate(document: Any) -> Response:
         return json_reply(documents.validation(make_plan(document, context.settings.limits)))
 
-    return await with_document(request, context, validate)
+    return await with_spec(request, context, validate)
 
 
 @router.get("/v1/jobs", response_model=schemas.JobPage)
@@ -94,6 +94,12 @@ async def get_job(request: Request, context: Shared, id: JobId, wait: Wait = 0) 
     with context.streams.hold(1 if wait and not source.job.done else 0):
         job = await _waited(request, context, source.job, wait)
     return json_reply(documents.whole_job(job, source.plan))
+
+
+@router.get("/v1/jobs/{id}/spec", response_model=dict[str, Any], responses=problems(404))
+async def get_spec(request: Request, context: Shared, id: JobId) -> Response:
+    """A job's whole spec, with the long columns that other replies leave out."""
+    return await context.analyse(request, id, lambda source: json_reply(source.plan.spec))
 
 
 @router.post("/v1/jobs/{id}/cancel", response_model=schemas.Job, responses=problems(404))

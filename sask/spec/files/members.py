@@ -1,0 +1,41 @@
+"""From `sweep.file` to `sweep.columns`. Ignored columns stay behind, so they never leave the user's machine."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sask.formula.spelling import quoted
+from sask.limits import Limits
+from sask.spec import plain, rows
+from sask.spec.columns import DataError, folded, number_entry, text_entry
+from sask.spec.files.formats import read_table
+from sask.spec.files.table import Table
+
+_WORDED_TARGETS = ("solver", "solver.method", "solver.propagator")
+_SUMS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
+
+
+def inline(content: Any, entries: dict[str, Any], spec: Mapping[str, Any], limits: Limits) -> dict[str, Any]:
+    if entries.get("columns") is not None:
+        raise DataError("Give `file` or `columns`, not both.")
+    naming = plain({key: entries.pop(key, None) for key in ("id", "ignore", "sheet")}, limits)
+    label, ignored = rows.column_names(naming)
+    expected = [*rows.possible_targets(spec.get("problem")), *ignored, *([label] if label else [])]
+    table = read_table(content, expected, limits, naming["sheet"])
+    id_name, targets = rows.chosen_columns(table.names, naming)
+    if len(targets) > limits.max_targets:
+        raise DataError(limits.exceeded("max_targets", "There are too many columns", "List more under `ignore`"))
+
+    worded = [name for name in targets if folded(name) in _WORDED_TARGETS and table.is_worded(name)]
+    numbers = table.numbers([name for name in targets if name not in worded], rows.NO_TARGET)
+    columns = {name: table.texts(name) if name in worded else number_entry(numbers[name]) for name in targets}
+    if id_name is None:
+        return entries | {"columns": columns}
+    return entries | {"id": id_name, "columns": {id_name: text_entry(_ids(table, id_name)), **columns}}
+
+
+def _ids(table: Table, name: str) -> list[str]:
+    ids = table.texts(name)
+    if len(ids) > 1 and folded(ids[-1]).removesuffix(":") in _SUMS:
+        cause = f"{quoted(ids[-1])} looks like a sum under the table"
+        raise DataError(f"{table.place(-1, name)}: {cause}. Remove the row, or rename it.")
+    return ids

@@ -1,0 +1,90 @@
+"""Replaces each reference to a file by the file's values."""
+
+import os
+import pathlib
+from collections.abc import Callable, Iterator, Mapping
+from importlib import import_module
+from typing import Any
+
+from sask.errors import Fault
+from sask.formula.spelling import quoted
+from sask.limits import Limits, default_limits
+from sask.spec.columns import DataError
+from sask.spec.document import MOST_FAULTS, Document, Path, field_name, line_of, refuse_all
+from sask.spec.files.sources import Files, Folder
+from sask.spec.reading import read_file
+
+ANY = "*"
+# The keys that name a file, where ANY stands for every key, each with the module whose `inline` reads it.
+# A module is imported only when a spec needs it. The planner must refuse each of these keys.
+REFERENCES = {("sweep", "file"): "sask.spec.files.members"}
+
+# From the file's bytes (or the object given in place of a path), the other entries of the mapping that holds the
+# key, the whole spec and the limits, to the entries that replace that mapping's. Raises `DataError`.
+Inliner = Callable[[Any, dict[str, Any], Mapping[str, Any], Limits], dict[str, Any]]
+
+
+def load_spec(spec: Mapping[str, Any] | str | os.PathLike[str], limits: Limits | None = None) -> Mapping[str, Any]:
+    """A spec, or the one in a file, with the values of the files that it names."""
+    if not isinstance(spec, str | os.PathLike):
+        return with_values(spec, Folder(), limits)
+    return with_values(read_file(spec, limits), Folder(pathlib.Path(os.path.expanduser(spec)).parent), limits)
+
+
+def values_or_path(
+    path: pathlib.Path, folder: pathlib.Path, limits: Limits | None = None
+) -> Mapping[str, Any] | pathlib.Path:
+    """For sending: as `load_spec`, with the files in `folder`, but a spec's file that names none stays a path."""
+    try:
+        if not (path.is_file() and _may_name_files(path.read_bytes())):
+            return path
+        document = read_file(path, limits)
+    except (OSError, ValueError):
+        return path  # whoever reads it next says what is wrong, perhaps under other limits
+    resolved = with_values(document, Folder(folder), limits)
+    return path if resolved is document else resolved
+
+
+def _may_name_files(text: bytes) -> bool:
+    """Spares parsing a long spec twice."""
+    letters = text.replace(b"\0", b"")  # as in UTF-16
+    return any(pattern[-1].encode() in letters for pattern in REFERENCES)
+
+
+def with_values(spec: Mapping[str, Any], files: Files, limits: Limits | None = None) -> Mapping[str, Any]:
+    """The spec itself if it names no file, and otherwise a copy."""
+    resolved, faults = spec, []
+    for pattern, module in REFERENCES.items():
+        for path, section in _sections(spec, pattern):
+            entries = dict(section)
+            content = entries.pop(pattern[-1])
+            name = os.fsdecode(content) if isinstance(content, str | os.PathLike) else None
+            limits = limits or default_limits()
+            inline: Inliner = import_module(module).inline
+            try:
+                values = inline(content if name is None else files.read(name, limits), entries, spec, limits)
+                resolved = _replaced(resolved, path, values)
+            except DataError as error:
+                place, prefix = (*path, pattern[-1]), "" if name is None else f"{quoted(name[-60:])}: "
+                faults += [Fault(field_name(place), prefix + text, line_of(spec, place)) for text in error.args]
+    if faults:
+        refuse_all(faults[:MOST_FAULTS])
+    if resolved is not spec and isinstance(spec, Document):
+        resolved = Document(resolved)
+        resolved.lines = spec.lines
+    return resolved
+
+
+def _sections(section: Any, pattern: tuple[str, ...], path: Path = ()) -> Iterator[tuple[Path, Mapping[str, Any]]]:
+    """The mappings in which the pattern's last key has a value."""
+    if not isinstance(section, dict | Mapping):
+        return
+    if len(pattern) > 1:
+        for key in section if pattern[0] == ANY else pattern[:1]:
+            yield from _sections(section.get(key), pattern[1:], (*path, key))
+    elif section.get(pattern[0]) is not None:
+        yield path, section
+
+
+def _replaced(section: Any, path: Path, values: dict[str, Any]) -> dict[Any, Any]:
+    return {**section, path[0]: _replaced(section[path[0]], path[1:], values)} if path else values

@@ -1,0 +1,60 @@
+"""Where the bytes of a named file come from."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from sask.formula.spelling import quoted
+from sask.limits import Limits
+from sask.spec.columns import DataError
+from sask.spec.reading import read_bytes
+from sask.text import printable
+
+SMALLER_FILE = "Save only the rows and columns that the job needs"
+
+
+class Files(Protocol):
+    def read(self, name: str, limits: Limits) -> bytes:
+        """Raises `DataError` if there is no such file."""
+
+
+@dataclass(frozen=True)
+class Folder:
+    """The user's own disk, with relative paths starting here."""
+
+    path: Path = Path()
+
+    def read(self, name: str, limits: Limits) -> bytes:
+        try:
+            return _bounded(read_bytes(self.path / os.path.expanduser(name), limits.max_file_bytes), limits)
+        except (OSError, ValueError) as error:
+            reason, start = getattr(error, "strerror", None) or error, printable(os.path.abspath(self.path))
+            raise DataError(f"Cannot read it: {reason}. Check the path; a relative one starts at {start}.") from None
+
+
+@dataclass(frozen=True)
+class Uploads:
+    """Files that came with a request, by their names without folders. No path is opened."""
+
+    contents: Mapping[str, bytes]
+    _named_as: dict[str, str] = field(default_factory=dict)
+
+    def read(self, name: str, limits: Limits) -> bytes:
+        last = re.split(r"[/\\]", name)[-1]
+        if self._named_as.setdefault(last, name) != name:
+            raise DataError(f"It cannot be told from {quoted(self._named_as[last])} once sent. Rename one of them.")
+        if last not in self.contents:
+            raise DataError(
+                "The service opens no paths, and this file was not sent with the spec. "
+                "In the web page, use “Add a file”; in a request, send it as a part of a form, or give its values."
+            )
+        return _bounded(self.contents[last], limits)
+
+
+def _bounded(data: bytes, limits: Limits) -> bytes:
+    if len(data) > limits.max_file_bytes:
+        raise DataError(limits.exceeded("max_file_bytes", "The file is too large", SMALLER_FILE))
+    return data
