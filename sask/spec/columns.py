@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 HOMES = (("sweep", "columns"),)
 MOST_LISTED = 2000  # cells of a column; as a list, a longer one is slow to parse and large in memory
 LONGEST_CELL = 200
+NOT_SENT = (
+    "The service opens no paths, and this file was not sent with the spec. "
+    "In the web page, use “Add a file”; in a request, send it as a part of a form."
+)
 _NAMES_SHOWN = 12
 _DAMAGED = "Expected a list with a value for each row, or a column as sask packs it. This text is neither."
 

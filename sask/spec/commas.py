@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from sask.formula.spelling import quoted
+from sask.spec.columns import is_data
 from sask.spec.document import Path, refuse
 
 _NUMBER = re.compile(
@@ -72,7 +73,7 @@ def doubtful_formulas(value: Any, path: Path) -> Iterator[tuple[Path, str]]:
     if isinstance(value, str):
         if _TIGHT.search(value) and (doubt := next(filter(None, map(_doubt_about_call, _calls(value))), None)):
             yield path, doubt
-    elif isinstance(value, dict | list):
+    elif isinstance(value, dict | list) and not is_data(path):
         for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
             if not isinstance(entry, int | float):
                 yield from doubtful_formulas(entry, (*path, key))

@@ -9,7 +9,7 @@ import numpy as np
 from sask.formula.spelling import canonical, quoted
 from sask.spec import columns, solver
 from sask.spec.checker import Checker, described
-from sask.spec.columns import LONGEST_CELL, DataError
+from sask.spec.columns import LONGEST_CELL, NOT_SENT, DataError
 from sask.spec.designs import SOLVER_PARAMETER
 from sask.spec.document import Path
 from sask.spec.presets import overrides, preset_names
@@ -33,8 +33,7 @@ class Rows:
 def read_rows(check: Checker, sweep: dict[str, Any], problem: dict[str, Any]) -> Rows | None:
     """None where the sweep has no rows, or they have a fault."""
     if "file" in sweep:
-        message = "A file is read on your side: by sask.solve, the client, the command line or the web page."
-        return check.fault(("sweep", "file"), f"{message} In a request, give its values under `columns`.")
+        return check.fault(("sweep", "file"), f"{NOT_SENT} Its values may also be given under `columns`.")
     if "sheet" in sweep:
         check.fault(("sweep", "sheet"), "This names a sheet, but the sweep has no `file`. Give one, or remove it.")
     if "columns" not in sweep:

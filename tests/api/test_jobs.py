@@ -71,7 +71,7 @@ def test_a_deleted_job_is_gone_from_every_route(idle):
     assert idle.delete(path).status_code == 204
     routes = idle.get("/openapi.json").json()["paths"]
     tried = [(method, route) for route in routes if "{id}" in route for method in routes[route]]
-    assert len(tried) == 15
+    assert len(tried) == 16
     for method, route in tried:
         body = {"values": {}} if route.endswith("predict") else None
         reply = idle.request(method, route.format(id=path.rpartition("/")[2], index=0), json=body)

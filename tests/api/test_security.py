@@ -28,7 +28,7 @@ def test_every_route_but_the_health_checks_needs_the_token(locked):
     job_id = locked.post("/v1/jobs", json=SMALL, headers=BEARER).json()["id"]
     paths = locked.get("/openapi.json", headers=BEARER).json()["paths"]
     routes = [(method, path) for path in paths for method in paths[path] if path not in ("/healthz", "/readyz")]
-    assert len(routes) == 20
+    assert len(routes) == 21
     for method, path in [*routes, *(("get", path) for path in ("/openapi.json", "/docs", "/v1/jobs/{id}/archive"))]:
         reply = locked.request(method, path.format(id=job_id, index=0))
         assert "token" in problem(reply, 401)

@@ -1,11 +1,17 @@
 """Specs past each default limit. Run as a program, it tries them under caps on memory and processor time."""
 
+import io
 import json
 import resource
 import sys
+import zipfile
+
+import numpy as np
 
 from sask import SpecError
 from sask.spec import make_plan, read_document
+from sask.spec.columns import number_entry
+from sask.spec.files import load_spec
 from support.specs import decay, field
 
 MEMORY = 768 << 20
@@ -32,6 +38,14 @@ def _sparse(level, targets, **sections):
     vary = {f"p{index}": UNIT for index in range(targets)}
     sweep = {"design": "sparse_grid", "level": level, "vary": vary}
     return decay({"parameters": dict.fromkeys(["k", *vary], 1)}, sweep=sweep, **sections)
+
+
+def _zip_bomb():
+    archive = zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+    with archive, archive.open("xl/worksheets/sheet1.xml", "w") as sheet:
+        for _ in range(513):
+            sheet.write(bytes(1 << 20))
+    return file.getvalue()
 
 
 def specs():
@@ -65,6 +79,10 @@ def specs():
     yield "max_breaks", decay(time={"end": 1, "breaks": [1] * 10_001})
     yield "max_members", decay(sweep={"vary": {target: UNIT | {"count": 10**12} for target in ("k", "initial.x")}})
     yield "max_members", decay(sweep={"design": "sobol", "samples": 10**12, "vary": {"k": UNIT}})
+    yield "max_file_bytes", decay(sweep={"file": _zip_bomb()})
+    yield "max_rows", decay(sweep={"file": b"k\n" + b"1\n" * 6_000_000})
+    yield "max_rows", decay(sweep={"columns": {"k": number_entry(np.zeros(6_000_000))}})
+    yield "max_cells", decay(sweep={"file": b"k" + b"," * 100_000 + b"\n1" * 100_000})
     yield "max_targets", _sparse(1, 201)
     yield "max_solvers", decay(sweep={"vary": {"solver.atol": {"from": 1, "to": 2, "count": 10**6}}})
     yield "max_result_bytes", decay(time={"end": 1, "outputs": 10**5}, sweep={"vary": {"k": UNIT | {"count": 10**6}}})
@@ -81,7 +99,7 @@ def specs():
 
 def outcome(spec):
     try:
-        make_plan(spec if isinstance(spec, dict) else read_document(spec))
+        make_plan(load_spec(spec) if isinstance(spec, dict) else read_document(spec))
     except SpecError as error:
         return str(error)
     return "accepted"
@@ -90,7 +108,7 @@ def outcome(spec):
 if __name__ == "__main__":
     import psutil
 
-    outcome(decay())
+    outcome(decay(sweep={"file": b"k\n1"}))
     resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + MEMORY,) * 2)
     resource.setrlimit(resource.RLIMIT_CPU, (SECONDS, SECONDS))
     json.dump([(limit, outcome(spec)) for limit, spec in specs()], sys.stdout)

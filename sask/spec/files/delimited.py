@@ -12,7 +12,7 @@ import pyarrow
 
 from sask.limits import Limits
 from sask.spec.columns import DataError
-from sask.spec.files.layout import TOP_ROWS, find_header, table_below
+from sask.spec.files.layout import TOP_ROWS, Header, find_header, table_below
 from sask.spec.files.table import Table, check_size
 from sask.spec.reading import NotText, decoded
 
@@ -23,7 +23,7 @@ _TOP_LETTERS = 1 << 20
 def read_delimited(data: bytes, expected: Collection[str], limits: Limits) -> Table:
     text = _text(data)
     tops = {delimiter: _top_rows(text, delimiter) for delimiter in _DELIMITERS}
-    headers = {delimiter: find_header(rows, expected) for delimiter, rows in tops.items()}
+    headers = {delimiter: _header(rows, expected) for delimiter, rows in tops.items()}
     delimiter = max(headers, key=lambda delimiter: headers[delimiter][:2])
     header, width = headers[delimiter], max(map(len, tops[delimiter]), default=0)
     check_size(text.count("\n") - header.position, width, limits)
@@ -45,6 +45,13 @@ def read_delimited(data: bytes, expected: Collection[str], limits: Limits) -> Ta
     if not isinstance(frame.index, pandas.RangeIndex):  # pandas makes an index of a first row's surplus cells
         raise DataError("The first row is too long to be a header. Save the table as CSV again.")
     return table_below(header, [pyarrow.array(frame.pop(place), pyarrow.large_string()) for place in frame], delimiter)
+
+
+def _header(rows: list[list[str]], expected: Collection[str]) -> Header:
+    header = find_header(rows, expected)
+    # Under the wrong delimiter, a whole row of values passes for one word.
+    is_uncut = header[:2] == (0, 1) and not set(_DELIMITERS).isdisjoint("".join(rows[header.position]))
+    return Header(0, 0, 0) if is_uncut else header
 
 
 def _text(data: bytes) -> str:

@@ -24,18 +24,19 @@ def inline(content: Any, entries: dict[str, Any], spec: Mapping[str, Any], limit
     id_name, targets = rows.chosen_columns(table.names, naming)
     if len(targets) > limits.max_targets:
         raise DataError(limits.exceeded("max_targets", "There are too many columns", "List more under `ignore`"))
+    for name in table.names:
+        if name not in targets:
+            _refuse_sum(table, name)
 
     worded = [name for name in targets if folded(name) in _WORDED_TARGETS and table.is_worded(name)]
     numbers = table.numbers([name for name in targets if name not in worded], rows.NO_TARGET)
     columns = {name: table.texts(name) if name in worded else number_entry(numbers[name]) for name in targets}
     if id_name is None:
         return entries | {"columns": columns}
-    return entries | {"id": id_name, "columns": {id_name: text_entry(_ids(table, id_name)), **columns}}
+    return entries | {"id": id_name, "columns": {id_name: text_entry(table.texts(id_name)), **columns}}
 
 
-def _ids(table: Table, name: str) -> list[str]:
-    ids = table.texts(name)
-    if len(ids) > 1 and folded(ids[-1]).removesuffix(":") in _SUMS:
-        cause = f"{quoted(ids[-1])} looks like a sum under the table"
+def _refuse_sum(table: Table, name: str) -> None:
+    if len(table.rows) > 1 and folded(last := table.last_text(name)).removesuffix(":") in _SUMS:
+        cause = f"{quoted(last)} looks like a sum under the table"
         raise DataError(f"{table.place(-1, name)}: {cause}. Remove the row, or rename it.")
-    return ids

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from sask.formula.spelling import quoted
 from sask.limits import Limits
-from sask.spec.columns import DataError
+from sask.spec.columns import NOT_SENT, DataError
 from sask.spec.reading import read_bytes
 from sask.text import printable
 
@@ -47,10 +47,7 @@ class Uploads:
         if self._named_as.setdefault(last, name) != name:
             raise DataError(f"It cannot be told from {quoted(self._named_as[last])} once sent. Rename one of them.")
         if last not in self.contents:
-            raise DataError(
-                "The service opens no paths, and this file was not sent with the spec. "
-                "In the web page, use “Add a file”; in a request, send it as a part of a form, or give its values."
-            )
+            raise DataError(NOT_SENT)
         return _bounded(self.contents[last], limits)
 
 

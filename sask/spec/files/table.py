@@ -52,12 +52,19 @@ class Table:
                 raise DataError(f"{self.place(int(wrong.argmax()), name)}: {message}")
         return cells.to_pylist()
 
+    def last_text(self, name: str) -> str:
+        """Empty where the column is unusable, which is no fault until it is used."""
+        try:
+            return _as_text(self._column(name).slice(len(self.rows) - 1))[0].as_py()
+        except DataError:
+            return ""
+
     def is_worded(self, name: str) -> bool:
         """Whether no cell is a number."""
         return not Numerals(_as_text(self._column(name))).readable.any()
 
     def numbers(self, names: Sequence[str], advice: str = "") -> dict[str, Array]:
-        """The columns are read together, as they share a decimal mark. `advice` is for a column without any number."""
+        """The columns are read together, as they share a decimal mark. `advice` is for a column mostly of words."""
         values: dict[str, Array] = {}
         written: dict[str, Numerals] = {}
         faults = []
@@ -88,7 +95,8 @@ class Table:
         text = _as_text(self._column(name).slice(first, 1))[0].as_py()
         cause = f"{quoted(text)} is not a finite number. Write one such as 0.5 or 1e-3, without a unit."
         more = f" This column has {count - 1:,} more like it." if count > 1 else ""
-        return f"{self.place(first, name)}: {cause if text else _EMPTY}{more} {advice * wrong.all().item()}".rstrip()
+        hint = f" {advice}" if advice and 2 * count > len(wrong) else ""
+        return f"{self.place(first, name)}: {cause if text else _EMPTY}{more}{hint}"
 
     def _column(self, name: str) -> pyarrow.Array:
         if self.names.count(name) > 1:
