@@ -12,6 +12,7 @@ import httpx
 import orjson
 
 from sask.errors import Fault, SpecError
+from sask.text import printable
 
 T = TypeVar("T")
 
@@ -22,6 +23,13 @@ FIRST_PAUSE = 0.05
 LONGEST_PAUSE = 2.0
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _UNAVAILABLE = (502, 503, 504)
+_PROXY_ADVICE = {
+    **dict.fromkeys((401, 403, 407), "A proxy on the way refused the request. Ask its operator for access."),
+    413: "The request is too large for a proxy on the way. Raise that one's limit: in nginx, client_max_body_size.",
+    414: "The URL is too long for a proxy on the way. Ask for less at once.",
+    429: "A proxy on the way limits the rate of requests. Try again shortly.",
+    **dict.fromkeys(_UNAVAILABLE, "A proxy on the way cannot reach the service. Check that it runs."),
+}
 
 
 class ServiceError(Exception):
@@ -73,7 +81,7 @@ class Transport:
             # A proxy named in the environment cannot reach this machine's loopback.
             trust_env=not local,
             # Loading the authorities' certificates takes longer than a small job. This context trusts none.
-            verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if local and base.scheme == "http" else True,
+            verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if local and base.scheme == "http" else _authorities(),
         )
         # `Client(url).submit(spec)` leaves nothing to close.
         weakref.finalize(self, self._http.close)
@@ -109,6 +117,11 @@ class Transport:
                 yield response
         except httpx.TransportError as error:
             reason = str(error).rstrip(".") or type(error).__name__
+            if "CERTIFICATE_VERIFY_FAILED" in reason:
+                raise ServiceError(
+                    f"The certificate of {self.url} is not trusted: {reason}. "
+                    "Use the name that it was made for, and set SSL_CERT_FILE to its authority's certificate."
+                ) from None
             if self._reached:
                 raise Interrupted(f"Lost the service at {self.url}: {reason}.") from error
             raise ServiceError(
@@ -128,13 +141,29 @@ class Transport:
             answer = f"{self.url} answered {status} {response.reason_phrase}."
             if self._reached and status in _UNAVAILABLE:  # from a proxy in front of a restarting service
                 return Interrupted(answer, status)
-            return ServiceError(f"{answer} Check that it is the address of a running sask service.", status)
+            return ServiceError(f"{answer} {_advice(response)}", status)
         self._reached = True
         problem = self._decode(body)
         if problem.get("faults"):
             return SpecError(Fault(fault["field"], fault["message"], fault["line"]) for fault in problem["faults"])
         passing = status in _UNAVAILABLE or (status == 429 and response.request.method == "GET")
         return (Interrupted if passing else ServiceError)(str(problem.get("detail")), status)
+
+
+def _authorities() -> ssl.SSLContext:
+    try:
+        return httpx.create_ssl_context()  # heeds SSL_CERT_FILE and SSL_CERT_DIR
+    except OSError as error:
+        raise ServiceError(f"Cannot read SSL_CERT_FILE: {error.strerror}. Name a file of PEM certificates.") from None
+
+
+def _advice(response: httpx.Response) -> str:
+    """For a reply that is not the service's own."""
+    if response.next_request is not None:
+        # It is not followed: a POST would turn into a GET, and the token would go where the user did not send it.
+        target = response.next_request.url.copy_with(query=None, fragment=None, userinfo=b"")
+        return f"It redirects to {printable(str(target))}. If the service is there, use its address."
+    return _PROXY_ADVICE.get(response.status_code, "Check that it is the address of a running sask service.")
 
 
 def _parameter(value: Any) -> Any:

@@ -7,6 +7,8 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
+from sqlalchemy.exc import DBAPIError
+
 from sask.run.probes import probe_count
 from sask.spec.plan import Plan
 from sask_service.cluster.processes import WorkerProcesses
@@ -124,6 +126,9 @@ class Backend:
             self._store.page((), (), 1, None)
         except StoreUnavailable as error:
             return Readiness(False, self._dispatcher.workers, str(error))
+        except DBAPIError as error:
+            logger.error("Cannot read the database: %s", error.orig)
+            return Readiness(False, self._dispatcher.workers, "The database cannot be read: see the log.")
         return Readiness(True, self._dispatcher.workers, self._dispatcher.trouble)
 
     async def changed(self, job: Job, timeout: float) -> Job:

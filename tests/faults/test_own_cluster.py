@@ -10,9 +10,7 @@ import sask
 import sask_worker
 from sask_service.cluster.embedded import throw_away_keys
 from support.faults import BRISK, MISCHIEF, SMALL, await_message
-from support.services import Service, dask, free_port, wait_until
-
-ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+from support.services import ON_LOOPBACK, Service, dask, free_port, wait_until
 
 
 class Cluster:

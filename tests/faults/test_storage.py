@@ -5,7 +5,7 @@ import pytest
 import sqlalchemy as sa
 
 from sask_service.settings import Settings
-from sask_service.store.database import database_url
+from sask_service.store.address import database_url
 from support.faults import SMALL, await_message
 
 
@@ -76,3 +76,16 @@ def test_a_full_disk(on_sqlite, hold):
 
 def test_a_full_disk_under_postgres(on_postgres, hold):
     assert_waits_out(reporting_a_full_disk(on_postgres), "disk is full", on_postgres, hold(on_postgres))
+
+
+def test_a_fault_that_is_no_outage_is_not_passed_off_as_one(on_sqlite, hold):
+    job = hold(on_sqlite)
+    with connect(on_sqlite) as connection:
+        connection.exec_driver_sql("ALTER TABLE chunk RENAME TO mislaid")
+        try:
+            job.release()
+            await_message(on_sqlite, job.id, "Its log has the error")
+            assert on_sqlite.http.get(f"/v1/jobs/{job.id}/members").status_code == 500
+        finally:
+            connection.exec_driver_sql("ALTER TABLE mislaid RENAME TO chunk")
+    job.assert_ends_undisturbed(on_sqlite)

@@ -52,6 +52,8 @@ def test_the_data_folder_is_private_and_serves_one_service(tmp_path):
         "postgresql://me:a@hunter2@localhost/jobs",
         "postgresql://me:hunter2@/jobs?host={folder}",
         "postgresql:///jobs?host={folder}&password=hunter2",
+        "postgresql://me:hunter2@%zz,localhost/jobs",
+        "postgresql://me:hunter2@localhost:1,localhost:port/jobs",
         "sqlite://",
     ],
 )

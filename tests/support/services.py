@@ -23,6 +23,7 @@ import psutil
 
 DEADLINE = 240  # seconds; long enough for a worker to compile the solvers on a loaded machine
 ENDED = ("succeeded", "partial", "failed", "cancelled")
+ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")  # for `dask`
 
 
 def wait_until(condition, what="the condition", seconds=DEADLINE):

@@ -8,7 +8,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 90_000
-OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+OFFLINE = [
+    "--disable-background-networking",
+    "--host-resolver-rules=MAP sask.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
 
 
 # Playwright keeps an event loop running in this thread, which other tests must not meet.
@@ -31,7 +34,7 @@ def page(browser):
     page = browser.new_page(viewport={"width": 1360, "height": 900})
     page.set_default_timeout(PATIENCE_MS)
     faults = []
-    own = ("http://127.0.0.1:", "blob:", "data:")
+    own = ("http://127.0.0.1:", "http://sask.test:", "blob:", "data:")
     page.on("pageerror", faults.append)
     page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
     page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))

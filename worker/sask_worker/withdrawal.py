@@ -16,3 +16,8 @@ async def see_out(key: str, replaceable: bool, dask_worker: Any) -> None:
         if replaceable and time.monotonic() > deadline:
             os._exit(0)
         await asyncio.sleep(_LOOK_SECONDS)
+
+
+def not_begun(keys: list[str], dask_worker: Any) -> list[str]:
+    tasks = dask_worker.state.tasks
+    return [key for key in keys if key not in tasks or tasks[key].state not in ("executing", "memory", "error")]

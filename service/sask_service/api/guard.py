@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sask_service.api.pages import DOCS_PAGE
 from sask_service.api.problems import Refusal, quoted
+from sask_service.api.proxies import relocated
 
 MAX_URL_BYTES = 60 << 10
 MAX_HEADER_BYTES = 64 << 10
@@ -40,6 +41,7 @@ class Guard:
         self.app = app
         self._token_digest = _digest(token.strip().encode()) if token else None
         self._allowed_hosts = {name.lower() for name in allowed_hosts}
+        self._allowed_names = {_host_name(host) or host for host in self._allowed_hosts}  # each may have a port
         self._beyond_loopback = not _is_loopback(listening_on)
         self._own_names = {listening_on.lower(), socket.gethostname().lower()} if self._beyond_loopback else set()
 
@@ -50,7 +52,11 @@ class Guard:
 
         async def send_protected(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *_REPLY_HEADERS]
+                own = (
+                    (name, relocated(value, scope, bool(self._allowed_hosts)) if name == b"location" else value)
+                    for name, value in message.get("headers", ())
+                )
+                message["headers"] = [*own, *_REPLY_HEADERS]
             await send(message)
 
         await (self._refuse(scope) or self.app)(scope, receive, send_protected)
@@ -81,16 +87,30 @@ class Guard:
         if b"origin" in headers:
             origin = headers[b"origin"].decode("latin-1").lower()
             scheme, _, authority = origin.partition("://")
-            if scheme not in ("http", "https") or authority != host:
-                raise Refusal(403, f"Origin: pages from {quoted(origin)} may not use this service. Open its own page.")
+            if scheme not in ("http", "https") or not (authority == host or self._is_proxy(authority, host, headers)):
+                raise Refusal(
+                    403,
+                    f"Origin: pages from {quoted(origin)} may not use this service. "
+                    "Open its own page, or list its proxy's name in SASK_ALLOWED_HOSTS.",
+                )
         # Images, scripts and links carry no Origin. A link from elsewhere may still lead to the static pages.
         foreign = headers.get(b"sec-fetch-site", b"none") not in (b"none", b"same-origin")
         if foreign and not (scope["path"] in ("/", "/docs") and headers.get(b"sec-fetch-mode") == b"navigate"):
             raise Refusal(403, "Sec-Fetch-Site: other sites may not use this service. Open its address directly.")
 
+    def _is_proxy(self, origin: str, host: str, headers: Headers) -> bool:
+        """Whether the page is our own although Host differs: a proxy may replace that, or drop its port."""
+        name = _host_name(origin)
+        if _is_loopback(name) and headers.get(b"sec-fetch-site") == b"same-origin":
+            return True  # the browser's word, about a name that no other site can own
+        if origin in self._allowed_hosts:
+            return True
+        on_another_port = _host_name(host) == name and host != name and not _is_loopback(name)
+        return name in self._allowed_hosts and not on_another_port
+
     def _answers_to(self, name: str) -> bool:
         """Any other name could be one that another site has pointed at this machine (DNS rebinding)."""
-        if _is_loopback(name) or name in self._allowed_hosts or name in self._own_names:
+        if _is_loopback(name) or name in self._allowed_names or name in self._own_names:
             return True
         return self._beyond_loopback and _address(name) is not None
 

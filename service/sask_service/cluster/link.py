@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_SURVEY_SECONDS = 1.0  # events tell of workers at once; this notices a lost scheduler
+_SURVEY_SECONDS = 1.0  # events tell of workers at once; this notices a pause, and a lost scheduler
 _CONNECT_SECONDS = 5.0
 _ANSWER_SECONDS = 30.0
 _RETRY_SECONDS = 0.5
@@ -43,7 +43,7 @@ class Link:
     @property
     def threads(self) -> int:
         """That work should be cut for: those of workers that are still starting count too."""
-        fit = sum(worker.threads for worker, _ in self._known.values() if not worker.complaint)
+        fit = sum(worker.threads for worker, _ in self._known.values() if not (worker.complaint or worker.paused))
         return max(fit, self._embedded_workers)
 
     def place(self, alone: bool, spare: int = 0) -> Worker | None:
@@ -99,18 +99,28 @@ class Link:
         while client.status == "running":
             self._news.clear()
             async with asyncio.timeout(_ANSWER_SECONDS):
-                threads = await client.nthreads()
+                running = await client.scheduler.ncores_running()
+                threads = await client.nthreads() if self._address else running  # embedded workers never pause
             for address in self._known.keys() - threads.keys():
                 self._lose(address)
             for address in threads.keys() - self._known.keys():
                 worker = Worker(client, address, threads[address], self._address is None, self._on_change)
                 self._known[address] = worker, asyncio.create_task(self._vet(worker))
+            for worker, _ in self._known.values():
+                self._note_pause(worker, worker.address not in running)
             self._outage = None
             self._publish()
             with suppress(TimeoutError):
                 async with asyncio.timeout(_SURVEY_SECONDS):
                     await self._news.wait()
         raise ConnectionError("the connection was lost")
+
+    def _note_pause(self, worker: Worker, paused: bool) -> None:
+        if paused and not worker.paused and worker.ready:
+            logger.warning("Worker %s is paused or retiring, and gets no slices", worker.address)
+        worker.paused = paused
+        if paused:
+            worker.recall_waiting()
 
     def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
         _time, message = event
@@ -167,7 +177,7 @@ class Link:
         before = self.workers, self.obstacle
         known = [worker for worker, _ in self._known.values()]
         self.complaint = next((worker.complaint for worker in known if worker.complaint), None)
-        self.workers = tuple(worker for worker in known if worker.ready)
+        self.workers = tuple(worker for worker in known if worker.ready and not worker.paused)
         self.obstacle = None if self.workers else self._explain()
         if (self.workers, self.obstacle) != before:
             self._on_change()
@@ -175,6 +185,11 @@ class Link:
     def _explain(self) -> str:
         if self.complaint:
             return f"Waiting for a worker. {self.complaint}"
+        if paused := next((address for address, (worker, _) in self._known.items() if worker.paused), None):
+            return (
+                f"Waiting for a worker. Worker {paused} is paused at its memory limit, or is retiring. "
+                "Give it a higher --memory-limit, or start another."
+            )
         if self._known or self._embedded_workers:
             return "Waiting for a worker to start. Its first start on a machine compiles the solvers, and takes longer."
         if self._address is None:

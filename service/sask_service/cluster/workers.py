@@ -17,7 +17,7 @@ from distributed import Client, KilledWorker
 import sask
 from sask_worker import task
 from sask_worker.build import BUILD
-from sask_worker.withdrawal import see_out
+from sask_worker.withdrawal import not_begun, see_out
 
 ASK_VERSION = (pkgutil.resolve_name, "sask:__version__")  # a call that can be unpickled where sask is missing
 
@@ -30,17 +30,24 @@ class LinkLost(Exception):
     """The scheduler went away or dropped the task, which is no fault of the task's."""
 
 
+class Recalled(Exception):
+    """The worker was paused or retired before it finished the task, which is no fault of the task's."""
+
+
 class Worker:
     def __init__(self, client: Client, address: str, threads: int, embedded: bool, on_room: Callable[[], None]) -> None:
         self.address = address
         self.threads = threads
         self.ready = False
+        self.paused = False  # at its memory limit, or retiring: it begins no task
         self.complaint: str | None = None  # why it cannot be used
         self.load = 0  # the slices that the dispatcher has placed on it, and withdrawn ones that still run
         self.reserved = False  # for one slice alone
         self._client = client
         self._embedded = embedded
         self._on_room = on_room
+        self._recalls: dict[str, asyncio.Future[None]] = {}  # by the key of each task that it has been sent
+        self._recalling: asyncio.Task[None] | None = None
         self._withdrawals: set[asyncio.Task[None]] = set()
         self._end: asyncio.Future[type[Exception]] = asyncio.get_running_loop().create_future()
 
@@ -51,8 +58,9 @@ class Worker:
             # Never cancelled: Dask fetches several results in one call, and would drop them all.
             fetch: asyncio.Future[Any] = asyncio.ensure_future(future.result())
             fetch.add_done_callback(lambda fetched: fetched.cancelled() or fetched.exception())
+            recall = self._recalls[key] = asyncio.get_running_loop().create_future()
             try:
-                await asyncio.wait((fetch, self._end), return_when=asyncio.FIRST_COMPLETED)
+                await asyncio.wait((fetch, self._end, recall), return_when=asyncio.FIRST_COMPLETED)
             except asyncio.CancelledError:
                 if not (fetch.done() or self._end.done()):
                     self.load += 1  # or new work would queue behind it while another worker idles
@@ -60,6 +68,7 @@ class Worker:
                     withdrawal.add_done_callback(self._withdrawals.discard)
                 raise
             finally:
+                del self._recalls[key]
                 future.release()
             if fetch.done():
                 try:
@@ -68,7 +77,18 @@ class Worker:
                     raise WorkerDied from error
                 except (CancelledError, asyncio.CancelledError, OSError) as error:
                     raise LinkLost from error
-        raise self._end.result()
+        raise self._end.result() if self._end.done() else Recalled
+
+    def recall_waiting(self) -> None:
+        """Take back the tasks that it has not begun. One that runs is left to end: it may be what fills the memory."""
+        if self._recalls and (self._recalling is None or self._recalling.done()):
+            self._recalling = asyncio.create_task(self._recall(list(self._recalls)))
+
+    async def _recall(self, keys: list[str]) -> None:
+        with suppress(Exception):  # the worker or the scheduler has gone, which the link notices
+            for key in (await self._client.run(not_begun, keys, workers=[self.address]))[self.address]:
+                if key in self._recalls:
+                    self._recalls[key].set_result(None)
 
     async def _see_out(self, key: str) -> None:
         with suppress(Exception):  # the worker or the scheduler has gone, which the link notices
@@ -78,8 +98,8 @@ class Worker:
 
     def end(self, cause: type[Exception]) -> None:
         self._end.set_result(cause)
-        for withdrawal in self._withdrawals:
-            withdrawal.cancel()
+        for errand in filter(None, (*self._withdrawals, self._recalling)):
+            errand.cancel()
 
     def occupy(self, alone: bool = False) -> None:
         self.load += 1
@@ -101,7 +121,7 @@ class Worker:
             return f"Worker {self.address} has sask version {version}, not the service's. {remedy}"
         try:
             build = await self.run(task.prepare, name="prepare")
-        except (WorkerDied, LinkLost):
+        except (WorkerDied, LinkLost, Recalled):
             raise
         except Exception as error:
             return f"Worker {self.address} cannot load the solvers ({type(error).__name__}: {error}). {remedy}"

@@ -25,6 +25,7 @@ logger = logging.getLogger(__name__)
 
 _STOP_SECONDS = 10.0  # an unreachable cluster is not waited for longer
 _PURGE_SECONDS = 60.0
+_FAULT = "The service cannot store this job's results, and keeps trying. Its log has the error."
 
 
 class Dispatcher:
@@ -39,7 +40,7 @@ class Dispatcher:
         self._link = Link(settings.scheduler, processes.count, self._on_cluster_change)
         patience = 2 * (settings.slice_seconds + settings.lease_seconds)
         runner = SliceRunner(store, self._ledger, self._access, self._link, metrics, patience)
-        self._shares = FairShare(runner, self._link, settings.slice_seconds)
+        self._shares = FairShare(runner, self._link, settings.slice_seconds, store.changes.wake_all)
         self._elsewhere: frozenset[str] = frozenset()  # the jobs that other replicas run
         self._stopping, self._look_again = asyncio.Event(), asyncio.Event()
         self._started: Future[None] = Future()
@@ -75,7 +76,7 @@ class Dispatcher:
         """Why the job is waiting, if it is for anything but its turn."""
         if job.done or job.id in self._elsewhere:
             return None
-        return self._access.outage or self._link.obstacle
+        return self._access.outage or self._link.obstacle or (_FAULT if job.id in self._shares.faulty else None)
 
     def adopt(self, claim: Claim) -> None:
         """Run a job that this replica has just accepted."""

@@ -13,6 +13,7 @@ from sask_service.dispatch.run import Part, Run
 from sask_service.dispatch.slice_runner import SliceRunner
 from sask_service.store.errors import Fenced, JobNotFound
 from sask_service.store.ledger import Claim
+from sask_worker.packing import PackedSlice
 
 logger = logging.getLogger(__name__)
 
@@ -23,9 +24,11 @@ _BACKLOG = 4  # slices that may wait for the database before no more are started
 class FairShare:
     """Lives on the dispatcher's event loop."""
 
-    def __init__(self, runner: SliceRunner, link: Link, slice_seconds: float) -> None:
+    def __init__(self, runner: SliceRunner, link: Link, slice_seconds: float, on_fault: Callable[[], None]) -> None:
         self.runs: dict[str, Run] = {}
+        self.faulty: set[str] = set()  # jobs whose last run met an error that is no outage; may be read from any thread
         self._runner = runner
+        self._on_fault = on_fault
         self._link = link
         self._slice_seconds = slice_seconds
         self._clock = 0.0  # the most that a job had been served when it got a turn
@@ -83,11 +86,15 @@ class FairShare:
             run.served += piece.seconds - seconds
             run.worked += piece.seconds
             run.measure(part, piece)
-            self._store(run, self._runner.commit(run, part, piece))
+            self._store(run, self._commit(run, part, piece))
         elif part.verdict:
             self._store(run, self._runner.condemn(run, part, part.verdict))
         else:
             run.give_back(part)
+
+    async def _commit(self, run: Run, part: Part, piece: PackedSlice) -> None:
+        await self._runner.commit(run, part, piece)
+        self.faulty.discard(run.job.id)
 
     def _store(self, run: Run, work: Coroutine[Any, Any, None]) -> None:
         def stored() -> None:
@@ -120,3 +127,5 @@ class FairShare:
             logger.info("job %s: a slice came too late, and was not stored", job.id)
         else:
             logger.error("job %s: cannot go on for now", job.id, exc_info=error)
+            self.faulty.add(job.id)
+            self._on_fault()

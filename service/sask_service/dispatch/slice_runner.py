@@ -9,7 +9,7 @@ from functools import partial
 from sask.run.outcomes import Ending
 from sask.text import printable
 from sask_service.cluster.link import Link
-from sask_service.cluster.workers import LinkLost, Worker, WorkerDied
+from sask_service.cluster.workers import LinkLost, Recalled, Worker, WorkerDied
 from sask_service.dispatch.run import Part, Run, Verdict
 from sask_service.dispatch.store_access import StoreAccess
 from sask_service.metrics import Metrics
@@ -45,6 +45,8 @@ class SliceRunner:
         patience = max(self._patience, 2 * run.longest_slice)  # or a job with long steps would take two workers
         try:
             answer = await self._link.race(partial(self._ask, run, part, seconds, priority), worker, patience)
+        except Recalled:
+            return None
         except LinkLost:
             self._metrics.slices.labels("lost").inc()
             await asyncio.sleep(_PAUSE_SECONDS)
@@ -99,7 +101,7 @@ class SliceRunner:
                 answer: PackedSlice | Failure | SpecNeeded | None = await worker.run(
                     run_slice, order, name="slice", priority=priority
                 )
-            except (WorkerDied, LinkLost):
+            except (WorkerDied, LinkLost, Recalled):
                 raise
             except Exception as error:  # Dask could not deliver the task or its result
                 return Failure(f"{type(error).__name__}: {error}", repr(error))

@@ -14,29 +14,13 @@ import sqlalchemy as sa
 from sqlalchemy import exc
 
 from sask_service.settings import Settings, StartupError
+from sask_service.store.address import database_url, without_secrets
 from sask_service.store.errors import StoreUnavailable
 from sask_service.store.flusher import LOG_BYTES, Flusher
+from sask_service.store.outages import LOCKED, explain_outage
 
-SQLITE_FILE = "sask.db"
 _POOL_SIZE = 8
-_URL_FORMS = "postgresql://USER:PASSWORD@HOST/NAME or sqlite:///PATH"
-
-
-def database_url(settings: Settings) -> sa.URL:
-    if settings.database is None:
-        return sa.URL.create("sqlite", database=str(settings.data / SQLITE_FILE))
-    try:
-        url = sa.make_url(settings.database)
-    except (exc.ArgumentError, ValueError):
-        # The parser's message could repeat the password.
-        raise StartupError(f"The database URL is malformed. Write it as {_URL_FORMS}.") from None
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        if "@" in (url.host or ""):
-            raise StartupError("The database URL has more than one @. Write an @ in the password as %40.")
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-        return sa.URL.create("sqlite", database=os.path.abspath(url.database or ""))
-    raise StartupError(f"The database must be Postgres or a SQLite file. Write its URL as {_URL_FORMS}.")
+_OLDEST_SQLITE = (3, 26)
 
 
 class Database:
@@ -45,6 +29,11 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         self.url = database_url(settings)
         self.shared = self.url.get_backend_name() == "postgresql"
+        if not self.shared and sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            raise StartupError(
+                f"This Python has SQLite {sqlite3.sqlite_version}, and sask needs 3.26 or later. "
+                "Use a Python that brings its own, such as conda-forge's, or give --database a Postgres URL."
+            )
         self._lock_file = None if self.shared else _take_file(Path(self.url.database or ""), settings.data)
         self._lock_seconds = settings.lock_seconds
         self.engine = (_postgres_engine if self.shared else _sqlite_engine)(self.url, settings.lock_seconds)
@@ -55,10 +44,7 @@ class Database:
             self._flusher.start()
 
     def __str__(self) -> str:
-        """Without the password, which may also be in the query."""
-        if not self.shared:
-            return str(self.url.database)
-        return self.url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+        return without_secrets(self.url)
 
     def close(self) -> None:
         if self._flusher.is_alive():
@@ -111,7 +97,7 @@ class Database:
             yield
             return
         if not self._writer.acquire(timeout=self._lock_seconds):
-            raise StoreUnavailable(_LOCKED)
+            raise StoreUnavailable(LOCKED)
         try:
             yield
         finally:
@@ -127,25 +113,9 @@ class Database:
             raise StoreUnavailable("Every database connection is busy. Try again shortly.") from error
         except (exc.DBAPIError, dbapi.Error) as error:
             cause = error.orig if isinstance(error, exc.DBAPIError) else error
-            read_only = getattr(cause, "sqlstate", None) == "25006"
-            if read_only or isinstance(cause, dbapi.OperationalError | dbapi.InterfaceError):
-                raise StoreUnavailable(_explain(cause)) from cause
+            if outage := explain_outage(cause, isinstance(cause, dbapi.OperationalError | dbapi.InterfaceError)):
+                raise StoreUnavailable(outage) from cause
             raise
-
-
-_LOCKED = "The database is locked by another connection. Work goes on when that ends its transaction."
-
-
-def _explain(error: BaseException | None) -> str:
-    code = getattr(error, "sqlite_errorname", None) or getattr(error, "sqlstate", None) or ""
-    detail = str(error).partition("\n")[0].rstrip(".")
-    if code in ("SQLITE_FULL", "53100"):
-        return "The database's disk is full. Free some space; work then goes on by itself."
-    if code.startswith("SQLITE_IOERR"):
-        return f"The database cannot be written ({detail}); its disk may be full. Work goes on once it can."
-    if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")) or code == "55P03":
-        return _LOCKED
-    return f"The database is unavailable ({detail}). Work goes on when it is back."
 
 
 def _take_file(path: Path, data: Path) -> int:

@@ -31,9 +31,10 @@ _PURGE_BATCH = 8  # rows of a few megabytes each
 IS_ACTIVE = sa.or_(*(jobs.c.status == status for status in ACTIVE))
 _VISIBLE = sa.select(jobs).where(jobs.c.status != DELETED)
 _BY_ID = _VISIBLE.where(jobs.c.id == sa.bindparam("id"))
+_AS_WRITTEN = sa.select(jobs).where(jobs.c.id == sa.bindparam("id"))
 _BY_KEY = sa.select(jobs).where(jobs.c.idempotency_key == sa.bindparam("key"))
 _COUNT_ACTIVE = sa.select(sa.func.count()).select_from(jobs).where(IS_ACTIVE)
-_INSERT = jobs.insert().returning(jobs)
+_INSERT = jobs.insert()
 _INSERT_SPEC = tables.specs.insert()
 _NOTIFY = sa.select(sa.func.pg_notify(CHANNEL, sa.bindparam("payload")))
 
@@ -166,12 +167,11 @@ class JobStore:
         """Change the job's status if the condition holds, and fence off its slices in flight."""
         if not _ID.fullmatch(job_id):
             return None
-        change = jobs.update().where(jobs.c.id == job_id, condition).returning(jobs)
+        change = jobs.update().where(jobs.c.id == job_id, condition)
         change = change.values(revision=jobs.c.revision + 1, epoch=jobs.c.epoch + 1, owner=None, **values)
-        if (row := connection.execute(change).one_or_none()) is None:
-            return None
-        self.tell_replicas(connection, job_id)
-        return Job.from_row(row)
+        if job := write_job(connection, job_id, change):
+            self.tell_replicas(connection, job_id)
+        return job
 
     def _check_room(self, connection: sa.Connection, counted: int = 0) -> None:
         if connection.execute(_COUNT_ACTIVE).scalar_one() - counted >= self._max_queued_jobs:
@@ -187,7 +187,7 @@ class JobStore:
         fingerprint: str | None,
     ) -> Job:
         labels = spec.get("labels") or {}
-        values = {
+        values: dict[str, Any] = {
             "id": secrets.token_hex(10),
             "name": spec.get("name"),
             "labels": json.dumps(labels),
@@ -203,12 +203,20 @@ class JobStore:
             "fingerprint": None if key is None else fingerprint,
             "created_at": time.time(),
         }
-        job = Job.from_row(connection.execute(_INSERT, values).one())
+        connection.execute(_INSERT, values)
+        job = _find(connection, values["id"])
         connection.execute(_INSERT_SPEC, {"job": job.number, "sask_version": BUILD, "document": document})
         if labels:
             digests = [_digest(name, value) for name, text in labels.items() for value in (None, text)]
             connection.execute(tables.labels.insert(), [{"job": job.number, "digest": digest} for digest in digests])
         return job
+
+
+def write_job(connection: sa.Connection, job_id: str, change: sa.Update, **parameters: Any) -> Job | None:
+    """The job after the change; None if its conditions did not hold. SQLite has RETURNING only from 3.35."""
+    if not connection.execute(change, parameters).rowcount:
+        return None
+    return Job.from_row(connection.execute(_AS_WRITTEN, {"id": job_id}).one())
 
 
 def _find(connection: sa.Connection, job_id: str) -> Job:

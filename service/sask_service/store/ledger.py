@@ -7,7 +7,7 @@ stored late or twice, nor on top of a database that has lost its last transactio
 
 import time
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Self
 
 import orjson
 import sqlalchemy as sa
@@ -16,7 +16,7 @@ from sqlalchemy.exc import IntegrityError
 
 from sask.run.probes import probe_count
 from sask_service.store.errors import Fenced
-from sask_service.store.jobs import IS_ACTIVE, JobStore
+from sask_service.store.jobs import IS_ACTIVE, JobStore, write_job
 from sask_service.store.records import Job
 from sask_service.store.tables import blocks, chunks, histories, jobs, leases, specs
 from sask_worker.build import BUILD
@@ -35,7 +35,6 @@ _RUN = (
     jobs.update()
     .where(_HELD)
     .values(revision=jobs.c.revision + 1, started_at=sa.func.coalesce(jobs.c.started_at, sa.bindparam("began")))
-    .returning(jobs)
 )
 _SUCCEEDED = jobs.c.succeeded + sa.bindparam("more_succeeded")
 _FAILED = jobs.c.failed + sa.bindparam("more_failed")
@@ -130,12 +129,11 @@ class Ledger:
 
     def claim(self, job_id: str) -> Claim | None:
         """Take over the job, unless it has ended or another living dispatcher runs it."""
-        take = jobs.update().where(jobs.c.id == job_id, IS_ACTIVE, self._is_available()).returning(jobs)
+        take = jobs.update().where(jobs.c.id == job_id, IS_ACTIVE, self._is_available())
         take = take.values(owner=self._store.replica, epoch=jobs.c.epoch + 1)
         with self._database.write() as connection:
-            if (row := connection.execute(take).one_or_none()) is None:
+            if (job := write_job(connection, job_id, take)) is None:
                 return None
-            job = Job.from_row(row)
             spec = connection.execute(sa.select(specs).where(specs.c.job == job.number)).one()
             if spec.sask_version != BUILD:
                 job = _restart_unfinished_chunks(connection, job)
@@ -145,10 +143,10 @@ class Ledger:
 
     def mark_running(self, job: Job, began: float) -> Job:
         with self._database.write() as connection:
-            if (row := connection.execute(_RUN.values(status="running"), _held(job, began)).one_or_none()) is None:
+            if (changed := write_job(connection, job.id, _RUN.values(status="running"), **_held(job, began))) is None:
                 raise Fenced
             self._store.tell_replicas(connection, job.id)
-        return self._publish(row)
+        return self._publish(changed)
 
     def commit(
         self, job: Job, chunk: Chunk, piece: PackedSlice, *, began: float, last: bool, remark: str | None = None
@@ -168,15 +166,14 @@ class Ledger:
             totals["more_progress"] = (after.progress - chunk.progress) * share
         with self._database.write() as connection:
             # First, because it locks the job's row against a cancel until the commit.
-            if (row := connection.execute(_FINISH if last else _CONTINUE, totals).one_or_none()) is None:
+            if (changed := write_job(connection, job.id, _FINISH if last else _CONTINUE, **totals)) is None:
                 raise Fenced
             _write_chunk(connection, job, after, piece)
             _write_arrays(connection, job, chunk, piece)
             self._store.tell_replicas(connection, job.id)
-        return self._publish(row)
+        return self._publish(changed)
 
-    def _publish(self, row: sa.Row[Any]) -> Job:
-        job = Job.from_row(row)
+    def _publish(self, job: Job) -> Job:
         self._store.changes.publish(job.id, job)
         return job
 
@@ -201,11 +198,11 @@ def _restart_unfinished_chunks(connection: sa.Connection, job: Job) -> Job:
     connection.execute(specs.update().where(specs.c.job == job.number).values(sask_version=BUILD))
     totals = sa.select(sa.func.sum(chunks.c.succeeded), sa.func.sum(chunks.c.failed)).where(of_job)
     succeeded, failed = (int(total or 0) for total in connection.execute(totals).one())
-    recount = jobs.update().where(jobs.c.number == job.number).returning(jobs)
+    recount = jobs.update().where(jobs.c.number == job.number)
     recount = recount.values(
         succeeded=succeeded, failed=failed, progress=(succeeded + failed) / job.members, revision=jobs.c.revision + 1
     )
-    return Job.from_row(connection.execute(recount).one())
+    return write_job(connection, job.id, recount) or job
 
 
 def _write_chunk(connection: sa.Connection, job: Job, after: Chunk, piece: PackedSlice) -> None:

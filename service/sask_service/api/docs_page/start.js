@@ -12,7 +12,8 @@ async function openReference(token) {
     return;
   }
   SwaggerUIBundle({
-    spec: reply,
+    // A proxy may serve this page under a path.
+    spec: { ...reply, servers: [{ url: new URL(".", location).href.slice(0, -1) }] },
     dom_id: "#reference",
     validatorUrl: null,
     tryItOutEnabled: true,
