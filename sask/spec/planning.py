@@ -20,7 +20,7 @@ from sask.spec.sizes import check_result, check_solvers
 from sask.spec.solver import misfits, read_options, with_defaults
 from sask.spec.values import copy_plain
 
-KEYS = ("name", "labels", "problem", "time", "solver", "sweep", "reference")
+KEYS = ("name", "labels", "problem", "time", "solver", "sweep", "reference", "time_limit")
 REFERENCES = ("sample", "all", "none")
 LONGEST_TEXT = 1000
 LONGEST_LABEL_KEY = 200
@@ -67,6 +67,7 @@ def _line(document: object, check: Checker, path: Path) -> int | None:
 def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
     spec = _titles(check, given)
     reference = check.choice(given.get("reference", "sample"), ("reference",), REFERENCES)
+    time_limit = check.positive(given["time_limit"], ("time_limit",)) if "time_limit" in given else None
     sections = read_sections(check, given.get("problem"))
     time = check.mapping(given.get("time"), ("time",), "{end: 10}", timing.KEYS)
     sweep_entries = check.mapping(given.get("sweep"), ("sweep",), "{vary: {k: [1, 2, 3]}}", sweep.KEYS)
@@ -105,6 +106,8 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
     if swept[1]:
         spec["sweep"] = swept[1]
     spec["reference"] = reference
+    if time_limit:
+        spec["time_limit"] = time_limit
     plan = Plan(spec, problem[0], timed[0], swept[0], reference)
     check_result(check, plan)
     return plan

@@ -139,4 +139,5 @@ def spec_schema() -> Schema:
         solver=_solver(),
         sweep=_sweep(),
         reference=_choice("Which members also get a much tighter solve, to measure their error (sample)", REFERENCES),
+        time_limit=_number("Seconds of workers' time, past which the job is cancelled and can be resumed"),
     )

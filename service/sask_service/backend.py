@@ -9,6 +9,7 @@ from typing import Self
 
 from sqlalchemy.exc import DBAPIError
 
+from sask.errors import Fault, SpecError
 from sask.run.probes import probe_count
 from sask.spec.plan import Plan
 from sask_service.cluster.processes import WorkerProcesses
@@ -20,6 +21,7 @@ from sask_service.store.database import Database
 from sask_service.store.jobs import JobStore
 from sask_service.store.ledger import Claim
 from sask_service.store.schema import upgrade
+from sask_service.store.tokens import TokenStore
 from sask_worker.task import PlanCache
 
 logger = logging.getLogger(__name__)
@@ -53,6 +55,7 @@ class Backend:
             stack.callback(database.close)
             upgrade(database)
             self._store = JobStore(database, self.settings.max_queued_jobs)
+            self.tokens = TokenStore(database)
             if database.shared:
                 from sask_service.store.replicas import ReplicaListener  # imports psycopg
 
@@ -75,16 +78,28 @@ class Backend:
         self.closing = True
         self._store.changes.wake_all()
 
+    def time_limit(self, plan: Plan) -> float | None:
+        """The one that a job would get. Raises SpecError if it asks for more than this service gives."""
+        ceiling, asked = self.settings.max_time_limit, plan.spec.get("time_limit")
+        if ceiling and asked and asked > ceiling:
+            message = (
+                f"This is over the limit max_time_limit of {ceiling:g} s. Ask for less, or raise SASK_MAX_TIME_LIMIT."
+            )
+            raise SpecError([Fault("time_limit", message, None)])
+        return asked or ceiling
+
     def submit(
-        self, plan: Plan, idempotency_key: str | None = None, fingerprint: str | None = None
+        self, plan: Plan, idempotency_key: str | None = None, fingerprint: str | None = None, person: str | None = None
     ) -> tuple[Job, bool]:
         """The job, and whether it is new. A retry must bring the same fingerprint; by default, the same spec."""
-        job, document = self._store.add(plan.spec, plan.shape, idempotency_key, fingerprint)
+        job, document = self._store.add(
+            plan.spec, plan.shape, idempotency_key, fingerprint, person, self.time_limit(plan)
+        )
         if document is not None:
             self._dispatcher.adopt(Claim(job, document, probes=probe_count(plan.spec, job.members)))
             self._plans.put(job.id, plan)
             self._metrics.submitted.inc()
-            logger.info("job %s: accepted, with %d members", job.id, job.members)
+            logger.info("job %s: accepted%s, with %d members", job.id, f" from {person}" if person else "", job.members)
         return self._explained(job), document is not None
 
     def job(self, job_id: str) -> Job:
@@ -96,8 +111,9 @@ class Backend:
         labels: Sequence[tuple[str, str | None]] = (),
         limit: int = 50,
         cursor: str | None = None,
+        person: str | None = None,
     ) -> tuple[list[Job], str | None]:
-        found, following = self._store.page(statuses, labels, limit, cursor)
+        found, following = self._store.page(statuses, labels, limit, cursor, person)
         return [self._explained(job) for job in found], following
 
     def cancel(self, job_id: str) -> Job:

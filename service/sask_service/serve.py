@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 
 from sask_service.cluster.processes import WorkerProcesses
 from sask_service.logs import logging_for
@@ -36,10 +36,11 @@ def serve(settings: Settings) -> None:
 @contextmanager
 def running(settings: Settings) -> Iterator[str]:
     """The service in background threads. Yields its URL once it answers; its workers may still be starting."""
-    if not (settings.on_loopback or settings.token or settings.allow_anonymous):
+    if not (settings.on_loopback or settings.token or settings.allow_anonymous or _has_personal_tokens(settings)):
         raise StartupError(
             f"Refusing to listen on {settings.host} without a token: anyone who can reach it could submit, read and "
-            "delete jobs. Set SASK_TOKEN, or pass --allow-anonymous if the network is trusted."
+            "delete jobs. Set SASK_TOKEN, make personal ones with `sask token create`, "
+            "or pass --allow-anonymous if the network is trusted."
         )
     _tune_process(settings)
     with ExitStack() as stack:
@@ -52,6 +53,16 @@ def running(settings: Settings) -> Iterator[str]:
         logger.info("Serving at %s", url)
         stack.callback(logger.info, "Shutting down")
         yield url
+
+
+def _has_personal_tokens(settings: Settings) -> bool:
+    from sask_service.store.database import Database
+    from sask_service.store.schema import upgrade
+    from sask_service.store.tokens import TokenStore
+
+    with closing(Database(settings, visiting=True)) as database:
+        upgrade(database)
+        return TokenStore(database).ever_used()
 
 
 @contextmanager

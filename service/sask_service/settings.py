@@ -35,6 +35,8 @@ class Settings(BaseSettings):
     max_open_streams: int = Field(1000, ge=0)
     max_open_downloads: int = Field(64, ge=1)
     max_queued_jobs: int = Field(10_000, ge=1)
+    max_time_limit: float | None = Field(None, gt=0, allow_inf_nan=False)  # also that of a job which sets none
+    keep_days: float | None = Field(None, gt=0, allow_inf_nan=False)
 
     slice_seconds: float = Field(1.0, gt=0, le=3600)  # that a worker works between two commits
     lease_seconds: float = Field(5.0, ge=0.1, le=3600)  # of silence, after which other replicas take over

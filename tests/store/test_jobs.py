@@ -101,7 +101,7 @@ def test_delete_removes_every_row_and_returns_the_space(store, new_writer, tmp_p
 
     assert size() > 2_400_000
     store.delete(writer.job.id)
-    assert size() < 800_000
+    assert size() < 1_200_000  # an empty SQLite file has a page of 32 kB for each table and index
     with store.database.read() as connection:
         for table in (tables.specs, tables.chunks, tables.blocks):
             assert set(connection.scalars(sa.select(table.c.job))) <= {kept.number}
@@ -129,3 +129,12 @@ def test_a_change_in_another_thread_wakes_a_waiter(store):
     asyncio.run(watch())
     assert store.changes.newest(job).status == "cancelled"
     assert store.changes.watched() == []
+
+
+def test_only_jobs_that_ended_long_ago_expire(store):
+    old, recent, resumed = (store.cancel(store.add(SPEC, SHAPE)[0].id) for _ in range(3))
+    with store.database.write() as connection:
+        connection.execute(tables.jobs.update().where(tables.jobs.c.id != recent.id).values(finished_at=1.0))
+    store.resume(resumed.id)
+    assert store.expire(3600) == [old.id]
+    assert store.count_by_status() == {"cancelled": 1, "queued": 1}

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from sask_service.store.ledger import Chunk, Ledger
 from sask_service.store.replicas import ReplicaListener
 from sask_worker.packing import unpack_resume
 from support.services import wait_until
-from support.stored import made_up_slice, truth
+from support.stored import SHAPE, SPEC, made_up_slice, truth
 
 on_postgres = pytest.mark.parametrize("settings", ["postgres"], indirect=True)
 
@@ -141,3 +143,14 @@ def test_replicas_hear_of_each_others_changes(writer, open_store):
         assert wait_until(heard)
     finally:
         listener.stop()
+
+
+def test_time_is_counted_across_claims_and_cancels_and_renewed_only_once_it_has_run_out(store):
+    ledger, chunk = Ledger(store, lease_seconds=600), Chunk(0, 10)
+    job, _ = store.add(SPEC, SHAPE, time_limit=3)
+    for output, status in enumerate(["running", "cancelled", "running"]):
+        piece = replace(made_up_slice(0, 10, output, output + 1), seconds=2)
+        job, chunk = ledger.commit(job, chunk, piece, began=1.0, last=False), chunk.after(piece)
+        assert (job.status, job.message is None) == (status, status == "running")
+        store.cancel(job.id)
+        job = ledger.claim(store.resume(job.id).id).job

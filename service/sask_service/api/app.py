@@ -25,10 +25,10 @@ def create_app(backend: Backend) -> ASGIApp:
         redoc_url=None,
         redirect_slashes=False,
     )
-    app.state.context = Context(backend)
+    app.state.context = context = Context(backend)
     for routes in (jobs, results, analysis, service):
         app.router.routes += routes.router.routes  # an included router would match each request twice
     serve_pages(app)
     answer_with_problems(app)
-    describe_specs(app, secured=token is not None)
-    return Guard(app, token, settings.host, settings.allowed_hosts)
+    describe_specs(app, secured=token is not None or context.people.exist)
+    return Guard(app, token, settings.host, settings.allowed_hosts, context.people)

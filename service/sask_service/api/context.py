@@ -7,6 +7,7 @@ from typing import Annotated, TypeVar
 from fastapi import Depends, Request
 
 from sask_service.api.allowance import Allowance
+from sask_service.api.people import People
 from sask_service.api.source import StoredSource
 from sask_service.api.streams import while_connected
 from sask_service.api.thread_pools import Pool, Pools, SharedWork
@@ -24,6 +25,7 @@ class Context:
         self.backend = backend
         self.settings = settings
         self.pools = Pools()
+        self.people = People(backend.tokens)
         self.event_reads = SharedWork(self.pools.events)
         self.streams = Allowance(
             settings.max_open_streams,

@@ -1,18 +1,21 @@
 """Who may make a request, and the headers that keep a browser from misusing the reply."""
 
-import hashlib
 import hmac
 import ipaddress
 import re
 import socket
 from collections.abc import Iterable
+from contextlib import AbstractAsyncContextManager, nullcontext
 
-from starlette.responses import FileResponse, Response
+from starlette.responses import FileResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sask_service.api.pages import DOCS_PAGE
-from sask_service.api.problems import Refusal, quoted
+from sask_service.api.people import PERSON, People, Revoked
+from sask_service.api.problems import RETRY_SOON, Refusal, quoted
 from sask_service.api.proxies import relocated
+from sask_service.store import StoreUnavailable
+from sask_service.store.tokens import digest
 
 MAX_URL_BYTES = 60 << 10
 MAX_HEADER_BYTES = 64 << 10
@@ -29,6 +32,10 @@ _REPLY_HEADERS = [
     (b"cache-control", b"private, no-cache"),
 ]
 _CHALLENGE = {"WWW-Authenticate": 'Bearer realm="sask"'}
+_WRONG_TOKEN = (
+    "The token is wrong, or was revoked. Use the SASK_TOKEN that the service was started with, "
+    "or one from `sask token create`."
+)
 _AUTHORITY = re.compile(r"(?:\[(?P<address>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::\d{1,5})?", re.ASCII)
 
 Headers = dict[bytes, bytes]
@@ -37,9 +44,17 @@ Headers = dict[bytes, bytes]
 class Guard:
     """With a token, asks for it. Without one, turns away what another web site makes a browser send."""
 
-    def __init__(self, app: ASGIApp, token: str | None, listening_on: str, allowed_hosts: Iterable[str]) -> None:
+    def __init__(
+        self,
+        app: ASGIApp,
+        token: str | None,
+        listening_on: str,
+        allowed_hosts: Iterable[str],
+        people: People | None = None,
+    ) -> None:
         self.app = app
-        self._token_digest = _digest(token.strip().encode()) if token else None
+        self._people = people
+        self._token_digest = digest(token.strip().encode()) if token else None
         self._allowed_hosts = {name.lower() for name in allowed_hosts}
         self._allowed_names = {_host_name(host) or host for host in self._allowed_hosts}  # each may have a port
         self._beyond_loopback = not _is_loopback(listening_on)
@@ -49,32 +64,60 @@ class Guard:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
+        begun = False
 
         async def send_protected(message: Message) -> None:
+            nonlocal begun
             if message["type"] == "http.response.start":
                 own = (
                     (name, relocated(value, scope, bool(self._allowed_hosts)) if name == b"location" else value)
                     for name, value in message.get("headers", ())
                 )
-                message["headers"] = [*own, *_REPLY_HEADERS]
+                message["headers"], begun = [*own, *_REPLY_HEADERS], True
             await send(message)
 
-        await (self._refuse(scope) or self.app)(scope, receive, send_protected)
-
-    def _refuse(self, scope: Scope) -> Response | None:
         headers: Headers = dict(scope["headers"])
         try:
-            _check_form(scope)
-            if self._token_digest is None:
-                self._check_site(scope, headers)
-            elif not _is_public(scope["path"]):
-                _check_token(headers, self._token_digest)
+            async with await self._admit(scope, headers):
+                await self.app(scope, receive, send_protected)
+            return
+        except Revoked:
+            reply = Refusal(401, _WRONG_TOKEN, _CHALLENGE).response()
         except Refusal as refusal:
+            reply = refusal.response()
             if refusal.status == 401 and scope["path"] == "/docs" and b"text/html" in headers.get(b"accept", b""):
                 # A browser cannot add the token to a page it opens. This static page asks for it.
-                return FileResponse(DOCS_PAGE, 401, _CHALLENGE)
-            return refusal.response()
-        return None
+                reply = FileResponse(DOCS_PAGE, 401, _CHALLENGE)
+        except StoreUnavailable as error:
+            # The caller may be anyone, and the full reason may name hosts and users.
+            detail = "The database is unavailable. The service's log says why." if self._locked else str(error)
+            reply = Refusal(503, detail, RETRY_SOON).response()
+        if not begun:  # else the server drops the connection, which every client reports
+            await reply(scope, receive, send_protected)
+
+    @property
+    def _locked(self) -> bool:
+        return self._token_digest is not None or bool(self._people and self._people.exist)
+
+    async def _admit(self, scope: Scope, headers: Headers) -> AbstractAsyncContextManager[None]:
+        """Raises unless the request may go on, and returns what it must go on within."""
+        _check_form(scope)
+        public, people = _is_public(scope["path"]), self._people
+        if people and not (public or self._locked):
+            try:
+                await people.look_again()
+            except StoreUnavailable:
+                if scope["path"].startswith("/v1/jobs"):  # they may have become private; /metrics must still answer
+                    raise
+        if not self._locked:
+            self._check_site(scope, headers)
+        elif not (public or hmac.compare_digest(given := _token_digest(headers), self._token_digest or "")):
+            if people is None or (person := await people.holder(given)) is None:
+                raise Refusal(401, _WRONG_TOKEN, _CHALLENGE)
+            scope[PERSON] = person
+            return people.while_valid(given)
+        scope[PERSON] = None
+        return nullcontext()
 
     def _check_site(self, scope: Scope, headers: Headers) -> None:
         host = headers.get(b"host", b"").decode("latin-1").lower()
@@ -124,19 +167,14 @@ def _check_form(scope: Scope) -> None:
         raise Refusal(400, "The URL holds a NUL character. Remove it.")
 
 
-def _check_token(headers: Headers, expected: bytes) -> None:
+def _token_digest(headers: Headers) -> str:
+    """Comparing digests hides the token's length too."""
     scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
     if scheme.lower() != b"bearer" or not token.strip():
         raise Refusal(
             401, "This service needs its token. Set SASK_TOKEN, or send `Authorization: Bearer TOKEN`.", _CHALLENGE
         )
-    if not hmac.compare_digest(_digest(token.strip()), expected):
-        raise Refusal(401, "The token is wrong. Use the SASK_TOKEN that the service was started with.", _CHALLENGE)
-
-
-def _digest(token: bytes) -> bytes:
-    """Comparing digests hides the token's length too."""
-    return hashlib.sha256(token).digest()
+    return digest(token.strip())
 
 
 def _is_public(path: str) -> bool:

@@ -7,7 +7,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.routing import APIRoute
 
+from sask_service.api.people import person_of
 from sask_service.api.problems import PROBLEM_JSON, Refusal, quoted
+from sask_service.store import JobNotFound
 
 LARGEST_INDEX = 2**53
 _REPEATABLE = {"list_jobs": ("status", "label")}
@@ -35,7 +37,10 @@ After = Annotated[int, Query(ge=-1, le=LARGEST_INDEX, description="Leave out che
 
 
 class StrictRoute(APIRoute):
-    """Refuses query parameters that it would otherwise ignore: a misspelt slice must not return everything."""
+    """Refuses query parameters that it would otherwise ignore: a misspelt slice must not return everything.
+
+    It also hides other people's jobs, here so that no route can forget to.
+    """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -50,6 +55,11 @@ class StrictRoute(APIRoute):
                 if name in seen and name not in repeatable:
                     raise Refusal(422, f"{name}: given more than once. Give it once; commas separate a list.")
                 seen.add(name)
+            if (person := person_of(request)) is not None and "id" in request.path_params:
+                context = request.app.state.context
+                job = await context.pools.quick.run(lambda: context.backend.job(request.path_params["id"]))
+                if job.person != person:
+                    raise JobNotFound
             return await handle(request)
 
         return checked

@@ -10,7 +10,7 @@ import typer
 
 from sask import __version__
 from sask.errors import SolveWarning
-from sask_service.cli import jobs, running, serving, specs
+from sask_service.cli import jobs, running, serving, specs, tokens
 from sask_service.cli.failures import reported
 
 app = typer.Typer(
@@ -36,6 +36,7 @@ for command in (
     serving.migrate,
 ):
     app.command()(command)
+app.add_typer(tokens.app, name="token")
 
 
 def _print_version(asked: bool) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
@@ -35,6 +36,7 @@ class Dispatcher:
         self._settings = settings
         self._store = store
         self._processes = processes
+        self._keep_seconds = 86_400 * (settings.keep_days or math.inf)
         self._ledger = Ledger(store, settings.lease_seconds)
         self._access = StoreAccess(on_change=store.changes.wake_all)
         self._link = Link(settings.scheduler, processes.count, self._on_cluster_change)
@@ -108,7 +110,7 @@ class Dispatcher:
             asyncio.create_task(self._link.maintain(client_arguments)),
             asyncio.create_task(_repeat(self._renew_lease, period)),
             asyncio.create_task(_repeat(self._claim_jobs, period, self._look_again)),
-            asyncio.create_task(_repeat(self._purge, _PURGE_SECONDS)),
+            asyncio.create_task(_repeat(self._purge, min(_PURGE_SECONDS, max(self._keep_seconds / 2, 0.2)))),
         ]
         await self._stopping.wait()
         for duty in duties:
@@ -148,8 +150,11 @@ class Dispatcher:
                 self._shares.add(claim)
 
     async def _purge(self) -> None:
-        """Finish deletions that were interrupted."""
+        """Delete old jobs, and finish deletions that were interrupted."""
         with suppress(StoreUnavailable):
+            if self._settings.keep_days:
+                for job_id in await self._access.attempt(partial(self._store.expire, self._keep_seconds)):
+                    logger.info("job %s: deleted, as it is older than SASK_KEEP_DAYS", job_id)
             await self._access.attempt(self._store.purge)
 
 

@@ -1,14 +1,14 @@
-"""Whose turn it is, and on which worker. Jobs share the workers' time equally, and a new job goes first."""
+"""Keeping the workers fed: each free place goes to the job whose turn it is."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Callable, Coroutine
-from operator import attrgetter
 from typing import Any
 
 from sask_service.cluster.link import Link
 from sask_service.cluster.workers import Worker
+from sask_service.dispatch.accounts import Accounts
 from sask_service.dispatch.run import Part, Run
 from sask_service.dispatch.slice_runner import SliceRunner
 from sask_service.store.errors import Fenced, JobNotFound
@@ -31,7 +31,7 @@ class FairShare:
         self._on_fault = on_fault
         self._link = link
         self._slice_seconds = slice_seconds
-        self._clock = 0.0  # the most that a job had been served when it got a turn
+        self._accounts = Accounts(head_start=slice_seconds)
         self._storing = 0
 
     def add(self, claim: Claim) -> None:
@@ -39,7 +39,8 @@ class FairShare:
         if job.id in self.runs and self.runs[job.id].job.epoch >= job.epoch:
             return
         self.drop(job.id)
-        self.runs[job.id] = Run(claim, served=self._clock - self._slice_seconds)
+        self.runs[job.id] = run = Run(claim)
+        self._accounts.admit(run)
         self.assign()
 
     def drop(self, job_id: str) -> None:
@@ -57,7 +58,7 @@ class FairShare:
     def assign(self) -> None:
         """Start as many slices as the workers have room for."""
         while self._link.workers and self._storing < _BACKLOG:
-            run = min((run for run in self.runs.values() if run.has_work), key=attrgetter("served"), default=None)
+            run = self._accounts.first(run for run in self.runs.values() if run.has_work)
             if run is None:
                 return
             # One slice waits on each worker, so that it never idles. A new job may get in ahead of that one.
@@ -69,6 +70,7 @@ class FairShare:
 
     def _start(self, run: Run, worker: Worker, priority: int) -> None:
         seconds = self._slice_seconds * (_CONTENDED if len(self.runs) > 1 else 1)
+        seconds = min(seconds, max(run.time_left, seconds / 100))
         alone, part = run.suspect, run.take(self._link.threads, seconds)
         if run.began is None:
             run.began = time.time()
@@ -76,14 +78,13 @@ class FairShare:
         if part.verdict:
             self._store(run, self._runner.condemn(run, part, part.verdict))
             return
-        self._clock = max(self._clock, run.served)
-        run.served += seconds  # until the true cost is known
+        self._accounts.take_turn(run, seconds)  # until the true cost is known
         worker.occupy(alone)
         self._launch(run, self._solve(run, part, worker, seconds, priority), worker.vacate)
 
     async def _solve(self, run: Run, part: Part, worker: Worker, seconds: float, priority: int) -> None:
         if piece := await self._runner.solve(run, part, worker, seconds, priority):
-            run.served += piece.seconds - seconds
+            self._accounts.charge(run, piece.seconds - seconds)
             run.worked += piece.seconds
             run.measure(part, piece)
             self._store(run, self._commit(run, part, piece))

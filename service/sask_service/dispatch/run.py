@@ -35,10 +35,10 @@ class Part:
 
 
 class Run:
-    def __init__(self, claim: Claim, served: float) -> None:
+    def __init__(self, claim: Claim, served: float = 0.0) -> None:
         self.job = claim.job
         self.spec = claim.spec if len(claim.spec) <= SPEC_BYTES_KEPT else None
-        self.served = served  # seconds of work, on the clock by which jobs take turns
+        self.served = served  # seconds of work, on the clock by which its person's jobs take turns
         self.worked = 0.0  # seconds of work since the claim
         self.longest_slice = 0.0  # seconds; a solver pauses only between steps, however long they take
         self.began: float | None = None
@@ -52,12 +52,18 @@ class Run:
         bounds = [0, *(bound for span in taken for bound in span), members + claim.probes]
         self._gaps = deque((start, stop) for start, stop in zip(bounds[::2], bounds[1::2], strict=True) if start < stop)
         self._uncut = sum(stop - start for start, stop in self._gaps)
+        self._pledged: dict[int, float] = {}  # the seconds of each slice under way, by its chunk's start
         self._members_per_second: float | None = None
         self._condemned: list[Verdict] = []  # since the last slice that succeeded
 
     @property
     def has_work(self) -> bool:
-        return bool(self._waiting or self._gaps)
+        return bool(self._waiting or self._gaps) and (not self._pledged or self.time_left > 0)
+
+    @property
+    def time_left(self) -> float:
+        """Of its time limit, once the slices under way are stored."""
+        return math.inf if self.job.time_limit is None else self.job.time_left - sum(self._pledged.values())
 
     @property
     def on_last_chunk(self) -> bool:
@@ -76,9 +82,11 @@ class Run:
         else:
             part = self._cut(self.job.largest_chunk if verdict else self._chunk_size(threads, seconds))
         part.verdict = verdict
+        self._pledged[part.chunk.start] = seconds
         return part
 
     def give_back(self, part: Part) -> None:
+        del self._pledged[part.chunk.start]
         self._waiting.appendleft(part)
 
     def blame(self, part: Part, verdict: Verdict, certain: bool) -> None:
@@ -93,10 +101,12 @@ class Run:
         solved = (part.chunk.after(piece).progress - part.chunk.progress) * part.chunk.members
         self._members_per_second = solved / max(piece.seconds, 1e-6)
         self.longest_slice = max(self.longest_slice, piece.seconds)
+        self._pledged[part.chunk.start] = piece.seconds
         self._condemned.clear()
 
     def advance(self, part: Part, piece: PackedSlice) -> None:
         """Take note of a slice that is now stored."""
+        del self._pledged[part.chunk.start]
         after = part.chunk.after(piece)
         if after.done:
             self._open -= 1

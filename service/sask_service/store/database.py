@@ -26,7 +26,8 @@ _OLDEST_SQLITE = (3, 26)
 class Database:
     """A SQLite file belongs to one process at a time; a Postgres database can be shared."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, visiting: bool = False) -> None:
+        """A visitor leaves jobs alone, and so may open a SQLite file that a service has."""
         self.url = database_url(settings)
         self.shared = self.url.get_backend_name() == "postgresql"
         if not self.shared and sqlite3.sqlite_version_info < _OLDEST_SQLITE:
@@ -34,7 +35,10 @@ class Database:
                 f"This Python has SQLite {sqlite3.sqlite_version}, and sask needs 3.26 or later. "
                 "Use a Python that brings its own, such as conda-forge's, or give --database a Postgres URL."
             )
-        self._lock_file = None if self.shared else _take_file(Path(self.url.database or ""), settings.data)
+        self._lock_file: int | None = None
+        self._data = settings.data
+        if not (visiting and os.path.exists(self.url.database or "")):
+            self.take()
         self._lock_seconds = settings.lock_seconds
         self.engine = (_postgres_engine if self.shared else _sqlite_engine)(self.url, settings.lock_seconds)
         # SQLite's own wait for the write lock sleeps in steps of many milliseconds. This one wakes at once.
@@ -45,6 +49,11 @@ class Database:
 
     def __str__(self) -> str:
         return without_secrets(self.url)
+
+    def take(self) -> None:
+        """Have a SQLite file to ourselves."""
+        if not self.shared and self._lock_file is None:
+            self._lock_file = _take_file(Path(self.url.database or ""), self._data)
 
     def close(self) -> None:
         if self._flusher.is_alive():

@@ -47,18 +47,26 @@ class JobStore:
         self._max_queued_jobs = max_queued_jobs
 
     def add(
-        self, spec: dict[str, Any], shape: tuple[int, ...], key: str | None = None, fingerprint: str | None = None
+        self,
+        spec: dict[str, Any],
+        shape: tuple[int, ...],
+        key: str | None = None,
+        fingerprint: str | None = None,
+        person: str | None = None,
+        time_limit: float | None = None,
     ) -> tuple[Job, str | None]:
         """Accept a job for this replica to run. Returns it and its stored spec; None for that if the key had a job."""
         document = orjson.dumps(spec).decode()
         if key is not None:
-            key, fingerprint = _digest(key), fingerprint or _digest(document)
+            key = _digest(key) if person is None else _digest(key, person)
+            fingerprint = fingerprint or _digest(document)
+        given = {"idempotency_key": key, "fingerprint": key and fingerprint, "person": person, "time_limit": time_limit}
         try:
             with self.database.write(promised=True) as connection:
                 if key is not None and (earlier := _find_retry(connection, key, fingerprint)):
                     return earlier, None
                 self._check_room(connection)
-                job = self._insert(connection, spec, document, shape, key, fingerprint)
+                job = self._insert(connection, spec, document, shape, given)
         except IntegrityError:
             # A request with the same key won the race.
             with self.database.read() as connection:
@@ -79,10 +87,17 @@ class JobStore:
         return document
 
     def page(
-        self, statuses: Sequence[str], labels: Sequence[tuple[str, str | None]], limit: int, cursor: str | None
+        self,
+        statuses: Sequence[str],
+        labels: Sequence[tuple[str, str | None]],
+        limit: int,
+        cursor: str | None,
+        person: str | None = None,
     ) -> tuple[list[Job], str | None]:
         """Jobs with one of the statuses and all of the labels, newest first, and the next page's cursor."""
         query = _VISIBLE.order_by(jobs.c.number.desc()).limit(limit + 1)
+        if person is not None:
+            query = query.where(jobs.c.person == person)
         if statuses:
             query = query.where(jobs.c.status.in_(statuses))
         for key, value in labels:
@@ -114,8 +129,10 @@ class JobStore:
 
     def resume(self, job_id: str) -> Job:
         """Queue a cancelled job again. One that is queued or running stays as it is."""
+        renewed = sa.case((jobs.c.worked >= jobs.c.time_limit, 0.0), else_=jobs.c.worked)
+        again = {"status": "queued", "finished_at": None, "worked": renewed}
         with self.database.write(promised=True) as connection:
-            if job := self._move(connection, job_id, jobs.c.status == "cancelled", status="queued", finished_at=None):
+            if job := self._move(connection, job_id, jobs.c.status == "cancelled", **again):
                 self._check_room(connection, counted=1)
             else:
                 job = _find(connection, job_id)
@@ -137,6 +154,20 @@ class JobStore:
             self.purge()
         except StoreUnavailable as error:
             logger.warning("job %s: its space will be freed later. %s", job_id, error)
+
+    def expire(self, seconds: float) -> list[str]:
+        """Delete the jobs that ended longer ago than this, but for `purge`. Returns their ids."""
+        is_old = sa.and_(jobs.c.status != DELETED, jobs.c.finished_at < time.time() - seconds)
+        with self.database.read() as connection:
+            old = connection.scalars(sa.select(jobs.c.id).where(is_old)).all()
+        expired = []
+        for job_id in old:
+            with self.database.write() as connection:  # asked again, as it may have been resumed meanwhile
+                if not self._move(connection, job_id, is_old, status=DELETED, idempotency_key=None):
+                    continue
+            self.changes.publish(job_id, None)
+            expired.append(job_id)
+        return expired
 
     def purge(self) -> None:
         """Remove what is left of deleted jobs."""
@@ -183,8 +214,7 @@ class JobStore:
         spec: dict[str, Any],
         document: str,
         shape: tuple[int, ...],
-        key: str | None,
-        fingerprint: str | None,
+        given: dict[str, Any],
     ) -> Job:
         labels = spec.get("labels") or {}
         values: dict[str, Any] = {
@@ -199,9 +229,8 @@ class JobStore:
             "revision": 0,
             "owner": self.replica,
             "epoch": 0,
-            "idempotency_key": key,
-            "fingerprint": None if key is None else fingerprint,
             "created_at": time.time(),
+            **given,
         }
         connection.execute(_INSERT, values)
         job = _find(connection, values["id"])

@@ -42,11 +42,13 @@ _PROGRESS = jobs.c.progress + sa.bindparam("more_progress")
 _ADVANCE = _RUN.values(
     succeeded=_SUCCEEDED,
     failed=_FAILED,
+    worked=sa.bindparam("all_worked"),
     message=sa.func.coalesce(jobs.c.message, sa.bindparam("remark")),
 )
 _CONTINUE = _ADVANCE.values(
     status="running", progress=sa.case((_PROGRESS < _UNFINISHED_PROGRESS, _PROGRESS), else_=_UNFINISHED_PROGRESS)
 )
+_STOP = _CONTINUE.values(status="cancelled", owner=None, finished_at=sa.bindparam("now"))
 _FINISH = _ADVANCE.where(sa.bindparam("members") == _SUCCEEDED + _FAILED).values(
     status=sa.case((_FAILED == 0, "succeeded"), (_SUCCEEDED == 0, "failed"), else_="partial"),
     progress=1.0,
@@ -157,16 +159,22 @@ class Ledger:
             **_held(job, began),
             "more_succeeded": after.succeeded - chunk.succeeded,
             "more_failed": after.failed - chunk.failed,
+            "all_worked": job.worked + piece.seconds,
             "remark": remark,
+            "now": time.time(),
         }
+        out_of_time = job.time_limit is not None and job.worked + piece.seconds >= job.time_limit
+        change = _FINISH if last else _STOP if out_of_time else _CONTINUE
+        if change is _CONTINUE:
+            del totals["now"]
         if last:
-            totals |= {"now": time.time(), "members": job.members}
+            totals["members"] = job.members
         else:
             share = chunk.members / job.members if chunk.start < job.members else 0
             totals["more_progress"] = (after.progress - chunk.progress) * share
         with self._database.write() as connection:
             # First, because it locks the job's row against a cancel until the commit.
-            if (changed := write_job(connection, job.id, _FINISH if last else _CONTINUE, **totals)) is None:
+            if (changed := write_job(connection, job.id, change, **totals)) is None:
                 raise Fenced
             _write_chunk(connection, job, after, piece)
             _write_arrays(connection, job, chunk, piece)

@@ -36,6 +36,9 @@ class Job:
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    person: str | None = None
+    time_limit: float | None = None
+    worked: float = 0.0  # seconds of workers' time, since it began or was last given more
     obstacle: str | None = None  # why it is waiting
 
     @classmethod
@@ -56,11 +59,21 @@ class Job:
             created_at=datetime.fromtimestamp(row.created_at, UTC),
             started_at=row.started_at and datetime.fromtimestamp(row.started_at, UTC),
             finished_at=row.finished_at and datetime.fromtimestamp(row.finished_at, UTC),
+            person=row.person,
+            time_limit=row.time_limit,
+            worked=row.worked,
         )
 
     @property
     def message(self) -> str | None:
+        if self.status == "cancelled" and self.time_left <= 0:
+            stop = f"Stopped at its time_limit of {self.time_limit:g} s of workers' time. Resume it for as much again."
+            return f"{stop} {self.remark}" if self.remark else stop
         return self.obstacle or self.remark
+
+    @property
+    def time_left(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit - self.worked
 
     @property
     def members(self) -> int:

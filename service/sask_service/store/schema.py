@@ -38,6 +38,7 @@ def upgrade(database: Database) -> str:
                 "Upgrade sask, or restore a backup made by this version."
             )
         if current != known[0]:
+            database.take()
             with database.write() as connection:
                 if database.shared:
                     connection.exec_driver_sql("SET LOCAL lock_timeout = 0")

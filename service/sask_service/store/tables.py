@@ -26,7 +26,11 @@ class JobRow(_Row, table=True):
     """Small, because every slice rewrites it. Times are seconds since 1970."""
 
     __tablename__ = "job"
-    __table_args__ = (Index("ix_job_status", "status", "number"), {"sqlite_autoincrement": True})
+    __table_args__ = (
+        Index("ix_job_status", "status", "number"),
+        Index("ix_job_person", "person", "number"),
+        {"sqlite_autoincrement": True},
+    )
 
     number: int = Field(primary_key=True, sa_type=_SERIAL)  # in order of arrival, never used again
     id: str = Field(unique=True, sa_type=Text)
@@ -46,6 +50,9 @@ class JobRow(_Row, table=True):
     created_at: float = Field(sa_type=Double)
     started_at: float | None = Field(sa_type=Double)
     finished_at: float | None = Field(sa_type=Double)
+    person: str | None = Field(sa_type=Text)  # whose token brought it; None for the service's own, or none
+    time_limit: float | None = Field(sa_type=Double)  # on `worked`
+    worked: float = Field(sa_type=Double, sa_column_kwargs={"server_default": "0"})  # seconds, in stored slices
 
 
 class _OfJob(_Row):
@@ -120,6 +127,14 @@ class LeaseRow(_Row, table=True):
     expires_at: float = Field(sa_type=Double)
 
 
+class TokenRow(_Row, table=True):
+    __tablename__ = "token"
+
+    person: str = Field(primary_key=True, sa_type=Text)
+    digest: str | None = Field(unique=True, sa_type=Text)  # its SHA-256; None once it is revoked
+    created_at: float = Field(sa_type=Double)
+
+
 jobs: Table = metadata.tables["job"]
 specs: Table = metadata.tables["spec"]
 labels: Table = metadata.tables["label"]
@@ -127,3 +142,4 @@ chunks: Table = metadata.tables["chunk"]
 blocks: Table = metadata.tables["block"]
 histories: Table = metadata.tables["history"]
 leases: Table = metadata.tables["lease"]
+tokens: Table = metadata.tables["token"]

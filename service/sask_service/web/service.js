@@ -32,7 +32,7 @@ function signIn(refused) {
     const dialog = byId("sign-in");
     byId("sign-in-reason").textContent = refused
       ? "That token is wrong. Try again."
-      : "It is the SASK_TOKEN that the service was started with.";
+      : "It is your own token, or the SASK_TOKEN that the service was started with.";
     dialog.onclose = () => {
       sessionStorage.setItem("token", dialog.returnValue ? byId("token").value.trim() : "");
       byId("token").value = signingIn = null;

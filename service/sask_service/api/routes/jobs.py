@@ -11,6 +11,7 @@ from sask_service.api import documents, schemas
 from sask_service.api.bodies import with_spec
 from sask_service.api.context import Context, Shared
 from sask_service.api.openapi import SPEC_BODY
+from sask_service.api.people import person_of
 from sask_service.api.replies import json_reply
 from sask_service.api.routing import JobId, Wait, make_router, problems
 from sask_service.api.streams import while_connected
@@ -45,7 +46,7 @@ async def submit_job(
 
     def submit(document: Any) -> tuple[Job, Plan]:
         plan = make_plan(document, context.settings.limits)
-        return context.backend.submit(plan, key)[0], plan
+        return context.backend.submit(plan, key, person=person_of(request))[0], plan
 
     # Taken first, so that a request refused for want of a place to wait has stored nothing.
     with context.streams.hold(1 if wait else 0):
@@ -61,13 +62,16 @@ async def validate_spec(request: Request, context: Shared) -> Response:
     """Check a spec and fill in its defaults. Nothing is stored or run."""
 
     def validate(document: Any) -> Response:
-        return json_reply(documents.validation(make_plan(document, context.settings.limits)))
+        plan = make_plan(document, context.settings.limits)
+        context.backend.time_limit(plan)
+        return json_reply(documents.validation(plan))
 
     return await with_spec(request, context, validate)
 
 
 @router.get("/v1/jobs", response_model=schemas.JobPage)
 async def list_jobs(
+    request: Request,
     context: Shared,
     status: Annotated[list[Status], Query(default_factory=list, max_length=32, description="Any of these.")],
     label: Annotated[
@@ -81,7 +85,7 @@ async def list_jobs(
     labels = [(key, value if equals else None) for key, equals, value in (text.partition("=") for text in label)]
 
     def page() -> Response:
-        jobs, following = context.backend.jobs(status, labels, limit, cursor)
+        jobs, following = context.backend.jobs(status, labels, limit, cursor, person_of(request))
         return json_reply({"items": [documents.listed_job(job) for job in jobs], "next": following})
 
     return await context.pools.quick.run(page)

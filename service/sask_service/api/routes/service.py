@@ -48,7 +48,7 @@ async def check_readiness(context: Shared) -> Response:
     if readiness.ready:
         return json_reply({"status": "ok", "workers": readiness.workers})
     reason = readiness.reason
-    if context.settings.token or not reason:
+    if context.settings.token or context.people.exist or not reason:
         # This route needs no token, and the full reason may name hosts and users.
         reason = "No worker is ready." if readiness.database else "The database is unavailable."
         reason += " The service's log says why."
