@@ -38,7 +38,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed-run: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) .
+	$(INSTALL) '.[all]'
 	touch $@
 
 .venv/installed-test: pyproject.toml constraints.txt | $(BIN)/python
