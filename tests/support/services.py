@@ -241,3 +241,8 @@ class Postgres:
 def dask(folder, name, *arguments, **environment):
     """`dask ARGUMENTS`, as a user would run it."""
     return Program([sys.executable, "-m", "dask", *arguments], Path(folder) / f"{name}.log", **environment)
+
+
+def crowd(folder, scheduler, count, name="crowd", **environment):
+    command = [sys.executable, "-P", Path(__file__).with_name("crowd.py"), scheduler, count]
+    return Program(command, Path(folder) / f"{name}.log", **environment)

@@ -62,3 +62,17 @@ def test_probes_follow_the_members_in_chunks_of_their_own():
         chunks = cut(25, 1e-6, stored=stored, probes=25)
         assert [index for chunk in chunks for index in range(chunk.start, chunk.stop)] == list(left)
         assert not any(chunk.start < 25 < chunk.stop for chunk in chunks)
+
+
+def test_workers_are_wanted_for_the_work_that_is_left_but_no_more_than_it_has_chunks():
+    def wanted(members, seconds_each, sample=(1, 3)):
+        run = Run(Claim(replace(JOB, shape=(members, *sample)), "{}"))
+        part = run.take(threads=1, seconds=1.0, may_grow=True)
+        assert part.chunk.members <= 32
+        run.measure(part, PackedSlice(b"", 0, 0, 0.5, b"", seconds=seconds_each * part.chunk.members / 2))
+        return run.threads_wanted(horizon=5)
+
+    assert wanted(1_000_000, 1e-6) == 1
+    assert wanted(1_000_000, 0.99e-3) in (198, 199)
+    assert wanted(320, 1000) == 10
+    assert wanted(320, 1000, sample=(1, 1, 64)) == 320

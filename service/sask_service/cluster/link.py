@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import math
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -10,7 +12,8 @@ from distributed import Client
 from distributed.comm import get_address_host_port
 
 import sask
-from sask_service.cluster.workers import ASK_VERSION, LinkLost, Worker, WorkerDied
+from sask_service.cluster.demand import Demand
+from sask_service.cluster.workers import ASK_VERSION, LinkLost, Recalled, Worker, WorkerDied
 from sask_service.settings import StartupError
 
 logger = logging.getLogger(__name__)
@@ -38,6 +41,8 @@ class Link:
         self._known: dict[str, tuple[Worker, asyncio.Task[None]]] = {}
         self._outage: str | None = "Connecting to the Dask scheduler."
         self._news = asyncio.Event()
+        self._demand: Demand | None = None
+        self._last_mishap = -math.inf  # when a worker last died that was not given over to a suspect slice
         self.obstacle: str | None = self._explain()  # why there are no workers
 
     @property
@@ -46,9 +51,31 @@ class Link:
         fit = sum(worker.threads for worker, _ in self._known.values() if not (worker.complaint or worker.paused))
         return max(fit, self._embedded_workers)
 
+    @property
+    def may_grow(self) -> bool:
+        return self._address is not None
+
+    def ask_for(self, threads: int, slice_seconds: float) -> None:
+        """Tell a cluster that scales on demand how many threads there is work for."""
+        if self._demand:
+            self._demand.show(threads, self.threads, slice_seconds * sum(worker.load for worker in self.workers))
+
+    async def died_alone(self, within: float) -> bool:
+        """Of a worker that has just died. Where others end about the same time, their batch system is the cause.
+
+        A no is held back until they have stopped for that long, so that the next try can tell.
+        """
+        if self._address is None:
+            return True
+        await asyncio.sleep(_RETRY_SECONDS)
+        left = self._last_mishap + within - time.monotonic()
+        await asyncio.sleep(max(left, 0))
+        return left <= 0
+
     def place(self, alone: bool, spare: int = 0) -> Worker | None:
         """The least busy worker that has room, where `spare` tasks may wait on each."""
-        free = (worker for worker in self.workers if not worker.reserved)
+        # A suspect goes to the youngest, which is the furthest from any limit on its life.
+        free = (worker for worker in (reversed(self.workers) if alone else self.workers) if not worker.reserved)
         roomy = (worker for worker in free if worker.load < (1 if alone else worker.threads + spare))
         return min(roomy, key=lambda worker: worker.load / worker.threads, default=None)
 
@@ -83,6 +110,7 @@ class Link:
                     raise
                 self._report_outage(error)
             finally:
+                self._demand = None
                 for address in list(self._known):
                     self._forget(address, LinkLost)
                 if client is not None:
@@ -96,6 +124,7 @@ class Link:
         client.subscribe_topic("all", self._hear)
         if self._address:
             logger.info("Connected to the Dask scheduler at %s", self._address)
+            self._demand = Demand(client)
         while client.status == "running":
             self._news.clear()
             async with asyncio.timeout(_ANSWER_SECONDS):
@@ -125,7 +154,7 @@ class Link:
     def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
         _time, message = event
         if message.get("action") == "remove-worker" and message["worker"] in self._known:
-            self._lose(message["worker"])
+            self._lose(message["worker"], retired=message.get("expected", False))
         if message.get("action") in ("add-worker", "remove-worker"):
             self._news.set()
 
@@ -152,8 +181,14 @@ class Link:
             self._known[worker.address] = worker, asyncio.create_task(self._vet(worker))
             self._publish()
 
-    def _lose(self, address: str) -> None:
+    def _lose(self, address: str, retired: bool = False) -> None:
+        if retired:
+            logger.info("Worker %s has retired", address)
+            self._forget(address, Recalled)
+            return
         logger.warning("Worker %s has gone", address)
+        if not self._known[address][0].reserved:
+            self._last_mishap = time.monotonic()
         self._forget(address, WorkerDied)
 
     def _forget(self, address: str, cause: type[Exception]) -> None:
@@ -194,7 +229,10 @@ class Link:
             return "Waiting for a worker to start. Its first start on a machine compiles the solvers, and takes longer."
         if self._address is None:
             return "Waiting for a worker: the service was started with none. Give it --workers or --scheduler."
-        return self._outage or (f"Waiting for a worker: the cluster has none. Start one: dask worker {self._address}")
+        return self._outage or (
+            "Waiting for a worker: the cluster has none. "
+            f"Unless it scales on demand, start one: dask worker {self._address}"
+        )
 
 
 def _check_address(address: str) -> None:

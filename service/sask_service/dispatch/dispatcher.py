@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 _STOP_SECONDS = 10.0  # an unreachable cluster is not waited for longer
 _PURGE_SECONDS = 60.0
+_DEMAND_SECONDS = 0.5
 _FAULT = "The service cannot store this job's results, and keeps trying. Its log has the error."
 
 
@@ -44,6 +45,7 @@ class Dispatcher:
         runner = SliceRunner(store, self._ledger, self._access, self._link, metrics, patience)
         self._shares = FairShare(runner, self._link, settings.slice_seconds, store.changes.wake_all)
         self._elsewhere: frozenset[str] = frozenset()  # the jobs that other replicas run
+        self._unclaimed = 0  # jobs that wait for this replica to have a worker
         self._stopping, self._look_again = asyncio.Event(), asyncio.Event()
         self._started: Future[None] = Future()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._main()), name="sask-dispatcher", daemon=True)
@@ -112,6 +114,8 @@ class Dispatcher:
             asyncio.create_task(_repeat(self._claim_jobs, period, self._look_again)),
             asyncio.create_task(_repeat(self._purge, min(_PURGE_SECONDS, max(self._keep_seconds / 2, 0.2)))),
         ]
+        if self._link.may_grow:
+            duties.append(asyncio.create_task(_repeat(self._ask_for_workers, _DEMAND_SECONDS)))
         await self._stopping.wait()
         for duty in duties:
             duty.cancel()
@@ -143,11 +147,15 @@ class Dispatcher:
         for job_id, (run, epoch) in held.items():
             if available.get(job_id) != epoch and self._shares.runs.get(job_id) is run and not run.committing.locked():
                 self._shares.drop(job_id)
+        self._unclaimed = 0 if self._link.workers else len(available.keys() - self._shares.runs.keys())
         for job_id in available:
             unattended = self._link.workers and job_id not in self._shares.runs
             if unattended and (claim := await self._access.call(partial(self._ledger.claim, job_id))):
                 logger.info("job %s: going on from %.0f%%", job_id, 100 * claim.job.progress)
                 self._shares.add(claim)
+
+    async def _ask_for_workers(self) -> None:
+        self._shares.ask_for_workers(self._unclaimed)
 
     async def _purge(self) -> None:
         """Delete old jobs, and finish deletions that were interrupted."""

@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable, Coroutine
 from typing import Any
 
+from sask_service.cluster.demand import horizon
 from sask_service.cluster.link import Link
 from sask_service.cluster.workers import Worker
 from sask_service.dispatch.accounts import Accounts
@@ -18,6 +20,7 @@ from sask_worker.packing import PackedSlice
 logger = logging.getLogger(__name__)
 
 _CONTENDED = 0.25  # of a slice's usual length, while several jobs run
+_NEW_JOBS_A_THREAD = 10
 _BACKLOG = 4  # slices that may wait for the database before no more are started
 
 
@@ -33,6 +36,7 @@ class FairShare:
         self._slice_seconds = slice_seconds
         self._accounts = Accounts(head_start=slice_seconds)
         self._storing = 0
+        self._usual_seconds = slice_seconds / 2  # of a slice, averaged as the scheduler does
 
     def add(self, claim: Claim) -> None:
         job = claim.job
@@ -68,10 +72,16 @@ class FairShare:
                 return
             self._start(run, worker, priority=int(new))
 
+    def ask_for_workers(self, unclaimed: int) -> None:
+        seconds, runs = horizon(), self.runs.values()
+        wanted = sum(run.threads_wanted(seconds) for run in runs if run.worked)
+        unmeasured = unclaimed + sum(not run.worked for run in runs)  # most of which pass quickly
+        self._link.ask_for(wanted + math.ceil(unmeasured / _NEW_JOBS_A_THREAD), self._usual_seconds)
+
     def _start(self, run: Run, worker: Worker, priority: int) -> None:
         seconds = self._slice_seconds * (_CONTENDED if len(self.runs) > 1 else 1)
         seconds = min(seconds, max(run.time_left, seconds / 100))
-        alone, part = run.suspect, run.take(self._link.threads, seconds)
+        alone, part = run.suspect, run.take(self._link.threads, seconds, self._link.may_grow)
         if run.began is None:
             run.began = time.time()
             self._launch(run, self._runner.announce(run))
@@ -86,6 +96,7 @@ class FairShare:
         if piece := await self._runner.solve(run, part, worker, seconds, priority):
             self._accounts.charge(run, piece.seconds - seconds)
             run.worked += piece.seconds
+            self._usual_seconds += (piece.seconds - self._usual_seconds) / 2
             run.measure(part, piece)
             self._store(run, self._commit(run, part, piece))
         elif part.verdict:

@@ -10,6 +10,7 @@ from sask_service.store.ledger import Chunk, Claim
 from sask_worker.packing import PackedSlice
 
 TRIES = 3
+MOST_TRIES = 10  # where other workers die with it each time: it may be taking their whole machine down
 GIVE_UP_AFTER = 8  # chunks condemned in a row, after which the rest of the job is not tried
 SPEC_BYTES_KEPT = 64 << 10  # a larger spec stays in the store until a worker asks for it
 _FIRST_CHUNK = 256  # members, at most, while their cost is unknown
@@ -74,13 +75,19 @@ class Run:
         """Whether the next slice must have a worker to itself, so that a death there can only be its own doing."""
         return bool(self._condemned or (self._waiting and self._waiting[0].failures))
 
-    def take(self, threads: int, seconds: float) -> Part:
+    def threads_wanted(self, horizon: float) -> int:
+        """As many as could end the job in `horizon` seconds, at the cost that was measured last."""
+        seconds = (1 - self.job.progress) * self.job.members / (self._members_per_second or 1e-12)
+        chunks = self._open + math.ceil(self._uncut / (1 if self.job.has_fields else _LANES))
+        return max(min(math.ceil(min(seconds, self.job.time_left) / horizon), chunks), 1)
+
+    def take(self, threads: int, seconds: float, may_grow: bool = False) -> Part:
         """The next chunk to advance, where `threads` share the work in slices of `seconds`."""
         verdict = self._condemned[-1] if len(self._condemned) >= GIVE_UP_AFTER else None
         if self._waiting:
             part = self._waiting.popleft()
         else:
-            part = self._cut(self.job.largest_chunk if verdict else self._chunk_size(threads, seconds))
+            part = self._cut(self.job.largest_chunk if verdict else self._chunk_size(threads, seconds, may_grow))
         part.verdict = verdict
         self._pledged[part.chunk.start] = seconds
         return part
@@ -89,12 +96,15 @@ class Run:
         del self._pledged[part.chunk.start]
         self._waiting.appendleft(part)
 
+    def is_last_try(self, part: Part) -> bool:
+        return part.failures + 1 >= TRIES or bool(self._condemned)
+
     def blame(self, part: Part, verdict: Verdict, certain: bool) -> None:
         """Count a failed slice, and condemn its chunk if that was its last try and it is `certain` to be at fault."""
-        part.failures += 1
-        if certain and (part.failures >= TRIES or self._condemned):
+        if certain and self.is_last_try(part):
             part.verdict = verdict
             self._condemned.append(verdict)
+        part.failures += 1
 
     def measure(self, part: Part, piece: PackedSlice) -> None:
         """Take note of a slice that a worker has returned."""
@@ -113,9 +123,10 @@ class Run:
         else:
             self._waiting.append(Part(after))
 
-    def _chunk_size(self, threads: int, seconds: float) -> int:
+    def _chunk_size(self, threads: int, seconds: float, may_grow: bool) -> int:
         if self._members_per_second is None:
-            size = min(_FIRST_CHUNK, self.job.members / (4 * threads))
+            # A chunk is never cut again, so a large one of dear members would be lost to the workers that join later.
+            size = 1 if may_grow else min(_FIRST_CHUNK, self.job.members / (4 * threads))
         else:
             # Chunks shrink towards the end, so that the workers finish together.
             share = max(self._uncut / (2 * threads), self._members_per_second * _SHORTEST_SECONDS)

@@ -10,7 +10,7 @@ from sask.run.outcomes import Ending
 from sask.text import printable
 from sask_service.cluster.link import Link
 from sask_service.cluster.workers import LinkLost, Recalled, Worker, WorkerDied
-from sask_service.dispatch.run import Part, Run, Verdict
+from sask_service.dispatch.run import MOST_TRIES, Part, Run, Verdict
 from sask_service.dispatch.store_access import StoreAccess
 from sask_service.metrics import Metrics
 from sask_service.store import StoredResults
@@ -55,7 +55,10 @@ class SliceRunner:
             self._metrics.slices.labels("lost").inc()
             logger.warning("job %s: worker %s went away while it had %s", run.job.id, worker.address, members)
             remark = f"Workers died each time they ran {members}. See their logs; they may need more memory."
-            run.blame(part, Verdict(Ending.WORKER_KILLED, remark), certain=alone)
+            certain = alone and run.is_last_try(part)
+            if certain and part.failures + 1 < MOST_TRIES:
+                certain = await self._link.died_alone(within=self._patience)
+            run.blame(part, Verdict(Ending.WORKER_KILLED, remark), certain)
             return None
         if isinstance(answer, Failure):
             self._metrics.slices.labels("raised").inc()
