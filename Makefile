@@ -12,18 +12,17 @@ serve: install
 
 install: .venv/installed-run
 
-# The steppers are compiled first, so that the tests' many processes all find them in the cache.
 test: .venv/installed-test
-	$(BIN)/python -c "from sask.run import engine; engine.warm_up()"
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: .venv/installed-test
-	$(INSTALL) '.[peers]' --only-binary heyoka
+	$(INSTALL) '.[peers]' --only-binary heyoka,libroadrunner,pydiffsol,python-libsbml,scikit-sundae
 	$(BIN)/python -m benchmarks
 
 # Moves every pin to the newest release that pyproject.toml allows.

@@ -1,18 +1,40 @@
-"""The first solve of an equation never seen before, in a warm process, and how it grows with the equations."""
+"""The first solve: of a new install, of an equation never seen before in a warm process, and how it grows with the
+equations.
+"""
 
 import itertools
+import json
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
+
+import yaml
 
 import sask
 from benchmarks.support import Row, one_core, side_by_side
 from benchmarks.support.contenders import heyoka_system, is_installed, missing
-from benchmarks.support.problems import CLASSICS, WITH_FUNCTIONS, Sweep
+from benchmarks.support.problems import CLASSICS, LORENZ, WITH_FUNCTIONS, Sweep
+from benchmarks.support.stiff_problems import ROBER
 
 RTOL = 1e-8  # our default. heyoka's own is tighter, and takes longer to compile
 _serial = itertools.count(1)
+_TIME_EACH_SOLVE = """
+import json, sys, time
+import sask
+for spec in json.load(sys.stdin):
+    started = time.perf_counter()
+    sask.solve(spec)
+    print(time.perf_counter() - started)
+"""
 
 
 def _fresh_factor() -> float:
@@ -21,11 +43,14 @@ def _fresh_factor() -> float:
 
 
 def run(quick: bool) -> Iterator[Row]:
+    yield from _new_install(quick)
     with one_core():
         for sweep in CLASSICS[:1] if quick else (*CLASSICS, WITH_FUNCTIONS[0], WITH_FUNCTIONS[3]):
             what = f"first solve of a new equation: {sweep.name}"
             if is_installed("heyoka"):
-                ours, theirs = side_by_side(partial(_solve_new, sweep), partial(_compile_new, sweep), budget=1)
+                ours, theirs = side_by_side(
+                    partial(_solve_made, _new_spec, sweep), partial(_compile_new, sweep), budget=1
+                )
                 yield Row(what, ours, "heyoka's compile", theirs, at_most=3)
             else:
                 yield missing(what, "heyoka")
@@ -35,16 +60,54 @@ def run(quick: bool) -> Iterator[Row]:
             yield Row(f"first solve of {10 * few:,} {what}", large, f"{few} {what}", small, at_most=15)
 
 
-def _solve_made(make: Callable[[int], dict[str, Any]], size: int) -> None:
-    sask.solve(make(size))
+def _new_install(quick: bool) -> Iterator[Row]:
+    firsts = {"the README's example": _readme_example(), "the robertson preset": {"problem": {"preset": "robertson"}}}
+    with tempfile.TemporaryDirectory() as folder:
+        for index, what in enumerate(list(firsts)[:1] if quick else firsts):
+            cache, started = Path(folder, str(index)), time.perf_counter()
+            _in_new_process([firsts[what]], cache)
+            yield Row(f"a new process with an empty cache solves {what}", time.perf_counter() - started, at_most=5)
+        yield from _warm_process(list(firsts.values()), cache, trials=1 if quick else 5)
 
 
-def _solve_new(sweep: Sweep) -> None:
+def _warm_process(warm_up: list[dict[str, Any]], cache: Path, trials: int) -> Iterator[Row]:
+    """A process and a cache of its own, as others may have seen these numbers of states."""
+    kinds = {
+        "a new small equation": [_new_spec(LORENZ) for _ in range(trials)],
+        "a new stiff equation": [_new_spec(ROBER) for _ in range(trials)],
+        "an equation with a new number of states": [
+            _ring(5 + trial) | {"reference": "sample"} for trial in range(trials)
+        ],
+    }
+    times = _in_new_process([*warm_up, *itertools.chain(*kinds.values())], cache)[len(warm_up) :]
+    for index, what in enumerate(kinds):
+        own = times[index * trials : (index + 1) * trials]
+        note = f"the median of {trials}; the slowest took {max(own):.3f} s"
+        yield Row(f"a warm process solves {what}", statistics.median(own), at_most=0.1, note=note)
+
+
+def _in_new_process(specs: list[dict[str, Any]], cache: Path) -> list[float]:
+    """The seconds that each solve took."""
+    command, environment = [sys.executable, "-c", _TIME_EACH_SOLVE], os.environ | {"SASK_CACHE_DIR": str(cache)}
+    printed = subprocess.check_output(command, input=json.dumps(specs), env=environment, text=True)
+    return [float(line) for line in printed.split()]
+
+
+def _readme_example() -> dict[str, Any]:
+    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    return yaml.safe_load(re.findall(r"```yaml\n(.*?)```", readme, re.DOTALL)[0])
+
+
+def _solve_made(make: Callable[[Any], dict[str, Any]], argument: object) -> None:
+    sask.solve(make(argument))
+
+
+def _new_spec(sweep: Sweep) -> dict[str, Any]:
     factor = _fresh_factor()
     equations = {state: f"{factor!r}*({formula})" for state, formula in sweep.equations.items()}
     spec = replace(sweep, equations=equations).spec(1, {"rtol": RTOL})
     del spec["sweep"]
-    sask.solve(spec)
+    return spec
 
 
 def _compile_new(sweep: Sweep) -> None:

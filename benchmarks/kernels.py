@@ -12,10 +12,12 @@ from sask.compiler import Library, compile_kernels
 from sask.compiler.ir import Code
 from sask.compiler.maths.basics import fma
 from sask.compiler.target import find_target
+from sask.compiler.trace.program import address
 from sask.compiler.values import Real
 from sask.formula.tree import Node, leaf, node, walk
-from sask.model.lowering import to_kernel_leaves
-from sask.native.structs import address, scratch
+from sask.model.behaviour import Care
+from sask.model.kinds import model_of
+from sask.run.loading import dynamics_of
 from sask.spec import make_plan
 
 COLUMNS = 128
@@ -28,8 +30,7 @@ def run(quick: bool) -> Iterator[Row]:
     with one_core():
         per_operation = _peak_seconds(repeats)
         for sweep in CLASSICS:
-            equations = make_plan(sweep.spec(2, {})).problem.equations
-            trees, _ = to_kernel_leaves(equations, len(equations))
+            trees = model_of(dynamics_of(make_plan(sweep.spec(2, {}))), Care.LOCATED).equations
             what, ours = f"one evaluation of {sweep.name}, of {COLUMNS} at once", _kernel_seconds(trees, repeats)
             operations = [each.op for each in walk(trees) if each.args]
             if set(operations) <= set(ARITHMETIC):
@@ -44,6 +45,11 @@ def run(quick: bool) -> Iterator[Row]:
             yield Row(f"one {name}, of {COLUMNS} at once", ours, "NumPy", theirs)
 
 
+def _aligned(rows: int, columns: int) -> np.ndarray:
+    memory = np.zeros(rows * columns + 8)
+    return memory[-(address(memory) // 8) % 8 :][: rows * columns].reshape(rows, columns)
+
+
 def _seconds_of(code: Code) -> float:
     library = Library(code.finish(), ["timed"], code.target)
     return best_seconds(ctypes.CFUNCTYPE(None)(library.addresses[0]), budget=0.2)
@@ -52,7 +58,7 @@ def _seconds_of(code: Code) -> float:
 def _kernel_seconds(trees: Sequence[Node], repeats: int) -> float:
     """The calls come from native code, as the steppers' do."""
     library = compile_kernels([list(enumerate(trees))])
-    matrices = [scratch(8, COLUMNS) for _ in range(3)]
+    matrices = [_aligned(8, COLUMNS) for _ in range(3)]
     for matrix in matrices:
         matrix[:] = np.random.default_rng(0).uniform(0.5, 3, matrix.shape)
     kernel, *pointers = (f"inttoptr (i64 {at} to ptr)" for at in (*library.addresses, *map(address, matrices)))
@@ -66,7 +72,7 @@ def _peak_seconds(repeats: int) -> float:
     """The time of one floating-point operation, where a multiply-add counts as two."""
     code = Code(find_target(), "timed", [])
     width = code.target.register_lanes
-    memory = scratch(CHAINS, width)
+    memory = _aligned(CHAINS, width)
     places = [f"inttoptr (i64 {address(row)} to ptr)" for row in memory]
     with code.sweep("0", str(repeats * width), width):
         chains = [Real.load(code, place) for place in places]

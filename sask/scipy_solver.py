@@ -8,18 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
+from sask.compiler import LANES
+from sask.compiler.trace import Bound
 from sask.formula.evaluate import Array
-from sask.model.structure import Pattern
-from sask.native.calls import Callback, view
-from sask.run.outcomes import FIRST_FAILURE, Ending, describe
-from sask.solvers.batch import ELAPSED, GROWTH, STEP, STEPS, WORK, Batch
-from sask.solvers.koopman import layout, tolerance
-from sask.solvers.koopman.correction import CHECKS, make_corrector
-from sask.solvers.loading import lone_batch
-from sask.solvers.system import foreign_system
+from sask.koopman.level_one import AxesBox
+from sask.methods.sask_for_scipy import SAMPLES, SaskForScipy, ScipySetup
+from sask.model.endings import FIRST_FAILURE, Ending, describe
+from sask.model.foreign import ForeignModel
+from sask.stepping.batch import Arguments, Batch, Progress, Shift
+from sask.stepping.method import Scheme
+from sask.stepping.options import Solver
+from sask.stepping.programs import general_program
 
 _FARTHEST = 1e300  # stands in for an infinite span
-_ONLY_MEMBER = np.zeros(1, np.int64)
+_TIGHTEST = 1e-14
 
 
 class SASK(OdeSolver):
@@ -57,71 +59,59 @@ class SASK(OdeSolver):
         if first_step is not None and not 0 < first_step <= abs(span):
             raise ValueError("`first_step` must be positive, and no longer than the span.")
 
-        # Nothing is known of a callable, so every axis, and t, may be curved and may have a singularity.
-        self._callback = Callback(self._evaluate, self._spoil)
-        every_axis = np.ones(self.n + 1, np.int64)
-        system = foreign_system(self._callback.address, self.n)
-        box = layout.axes_box(system, layout.Axes(every_axis, every_axis), Pattern.dense(self.n, self.n + 1), CHECKS)
-        corrector = make_corrector(box, box, rtol, np.broadcast_to(atol, self.n), linear=False)
-        self._solver = tolerance.make_solver(corrector, None, longest=max_step)
-        self._batch = lone_batch(t0, span, self.y)
-        self._batch.control[0, [STEP, GROWTH]] = first_step or (1e-6 if np.isinf(t_bound) else 0.0), 1
-        self._y_old = self.y
+        model, self._samples = ForeignModel(self.n, self._evaluate), np.empty((len(SAMPLES), self.n))
+        solver = Solver("sask", max(rtol, _TIGHTEST), tuple(np.broadcast_to(atol, self.n).tolist()))
+        first_step = first_step or (1e-6 if np.isinf(t_bound) else 0.0)
+        setup = ScipySetup(model, solver, max_step=max_step, first_step=first_step, samples=self._samples)
+        self._program = Bound(general_program(Scheme(SaskForScipy, (AxesBox,)), model.system, LANES), setup)
+        progress, records = Progress.at_start(self.y[None], reported=1), np.empty((1, self._program.facts))
+        batch = Batch(t0, np.array([span]), np.array([np.inf]), np.ones(1), np.empty((1, 0)), progress, records)
+        arguments = Arguments.of([np.array(start.value) for start in model.arguments])
+        self._shift = Shift(batch, arguments, np.zeros(1, np.int64), 0, 1, np.ones(1, np.int64))  # one attempt
 
-    def _evaluate(self, rows: int, out: int, count: int, stride: int) -> None:
-        points, slopes = view(rows, self.n + 1, stride)[:, :count], view(out, self.n, stride)
-        states, times = points[:-1], points[-1]
+    def _evaluate(self, points: Array, slopes: Array) -> None:
+        states, times = points[:, :-1], points[:, -1]
         # A step that is too long can run wild. It will be rejected, and the user's function need not see it.
         if not np.isfinite(points).all():
             slopes[:] = np.nan
             return
         together = int((times == times[0]).cumprod().sum()) if self.vectorized else 0
         if together:
-            slopes[:, :together] = self.fun_vectorized(times[0], states[:, :together].copy())
-        for point in range(together, count):
-            slopes[:, point] = self.fun_single(times[point], states[:, point].copy())
-        self.nfev += count
-
-    def _spoil(self, rows: int, out: int, count: int, stride: int) -> None:
-        view(out, self.n, stride)[:] = np.nan
-
-    def _take_step(self, batch: Batch) -> None:
-        steps = batch.control[0, STEPS]
-        with np.errstate(all="ignore"):
-            while batch.control[0, STEPS] == steps and batch.ending[0] == Ending.PENDING:
-                batch.allowance[WORK] = 1  # enough for one attempt
-                tolerance.advance(self._solver, batch, _ONLY_MEMBER)
-                self._callback.reraise()
+            slopes[:together] = self.fun_vectorized(times[0], states[:together].T.copy()).T
+        for point in range(together, len(points)):
+            slopes[point] = self.fun_single(times[point], states[point].copy())
+        self.nfev += len(points)
 
     def _step_impl(self) -> tuple[bool, str | None]:
-        batch = self._batch
-        self._take_step(batch)
-        t = batch.start + self.direction * batch.control[0, ELAPSED]
-        if batch.ending[0] >= FIRST_FAILURE:
-            return False, describe(batch.ending[0], t)
-        self._y_old, self.y = self.y, batch.state[0].copy()
-        self.t = self.t_bound if batch.ending[0] == Ending.FINISHED else t
+        batch = self._shift.batch
+        progress, steps = batch.progress, batch.progress.steps[0]
+        with np.errstate(all="ignore"):
+            while progress.steps[0] == steps and progress.ending[0] == Ending.PENDING:
+                self._program(self._shift)
+                self._shift = self._shift._replace(resumed=1)
+        t = batch.start + self.direction * progress.elapsed[0]
+        if progress.ending[0] >= FIRST_FAILURE:
+            return False, describe(progress.ending[0], t)
+        self._samples[0], self._samples[-1], self.y = self.y, progress.state[0], progress.state[0].copy()
+        self.t = self.t_bound if progress.ending[0] == Ending.FINISHED else t
         return True, None
 
     def _dense_output_impl(self) -> DenseOutput:
-        return _SideSteps(self, self.t_old, self.t, self._y_old, self.y)
+        return _ThroughSamples(self.t_old, self.t, self._samples.copy())
 
 
-class _SideSteps(DenseOutput):
-    """Each time is reached by a step of its own, as a stiff solution defeats any polynomial. That calls `fun`."""
+class _ThroughSamples(DenseOutput):
+    """The polynomial through a step's solution at Chebyshev's points, by the barycentric formula."""
 
-    def __init__(self, solver: SASK, t_old: float, t: float, y_old: Array, y: Array) -> None:
+    def __init__(self, t_old: float, t: float, samples: Array) -> None:
         super().__init__(t_old, t)
-        self._solver, self._y_old, self._y = solver, y_old, y
+        self._samples = samples
 
     def _call_impl(self, t: Array) -> Array:
-        return np.array([self._at(float(each)) for each in t.ravel()]).T.reshape(len(self._y), *t.shape)
-
-    def _at(self, t: float) -> Array:
-        if t == self.t:
-            return self._y
-        batch = lone_batch(self.t_old, t - self.t_old, self._y_old)
-        batch.control[0, [STEP, GROWTH]] = abs(t - self.t_old), 1
-        while batch.ending[0] == Ending.PENDING:
-            self._solver._take_step(batch)
-        return batch.state[0] if batch.ending[0] == Ending.FINISHED else np.full_like(self._y, np.nan)
+        gaps = ((t - self.t_old) / (self.t - self.t_old))[..., None] - SAMPLES
+        weights = (-1.0) ** np.arange(len(SAMPLES)) / np.where(gaps == 0, 1e-200, gaps)
+        weights[..., [0, -1]] /= 2
+        weights = np.where(
+            (gaps == 0).any(axis=-1, keepdims=True), gaps == 0, weights / weights.sum(axis=-1, keepdims=True)
+        )
+        return (weights @ self._samples).T

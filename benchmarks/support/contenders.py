@@ -11,17 +11,16 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import sask
-from benchmarks.support.problems import Sweep, truth
+from benchmarks.support.problems import Sweep
 from benchmarks.support.table import Row
 from benchmarks.support.timing import side_by_side
-from benchmarks.support.tuning import TOLERANCES, Solve, Tuned, largest_difference, tune
+from benchmarks.support.tuning import TOLERANCES, Solve, Tuned, tune
 from sask.formula.evaluate import Array
 
 Contender = Callable[[Sweep, int, float], Solve]
 
 WANTED_ERROR = 1e-6  # in every state of every member, at the end
 SCIPY_MEMBERS, DIFFRAX_MEMBERS = 16, 4096  # the slower peers are timed on fewer members of the same range
-_TRIAL_MEMBERS = 2048  # enough to choose a setting by
 _BATCH_SIZES = (4, 8, 16, 32, 64, 128)
 
 
@@ -33,16 +32,21 @@ def missing(what: str, peer: str) -> Row:
     return Row(what, None, peer, note=f"{peer} is not installed: pip install '.[peers]'")
 
 
-def _by_sask(spec: dict[str, Any]) -> Solve:
+def by_solver(sweep: Sweep, members: int, solver: dict[str, Any], **sections: Any) -> Solve:
+    spec = sweep.spec(members, solver) | sections
     return lambda: sask.solve(spec).y[:, -1]
 
 
-def by_auto(sweep: Sweep, members: int, tolerance: float) -> Solve:
-    return _by_sask(sweep.spec(members, {"method": "auto", "rtol": tolerance, "atol": tolerance}))
+def by_auto(sweep: Sweep, members: int, tolerance: float, **sections: Any) -> Solve:
+    return by_solver(sweep, members, {"method": "auto", **sweep.tolerances(tolerance)}, **sections)
+
+
+def by_sask(sweep: Sweep, members: int, tolerance: float) -> Solve:
+    return by_solver(sweep, members, {"method": "sask", **sweep.tolerances(tolerance)})
 
 
 def by_rk4(sweep: Sweep, members: int, steps: float) -> Solve:
-    return _by_sask(sweep.spec(members, {"method": "rk4", "steps": int(steps)}))
+    return by_solver(sweep, members, {"method": "rk4", "steps": int(steps)})
 
 
 def by_scipy(sweep: Sweep, members: int, tolerance: float, method: str = "DOP853") -> Solve:
@@ -114,17 +118,38 @@ class Timed:
     members: int
 
 
-def tuned_on(contender: Contender, sweep: Sweep, members: int, settings: Sequence[float] = TOLERANCES) -> Tuned:
-    if members > _TRIAL_MEMBERS:  # rule out the loosest settings cheaply
-        settings = settings[settings.index(tuned_on(contender, sweep, _TRIAL_MEMBERS, settings).setting) :]
-    tuned = tune(partial(contender, sweep, members), largest_difference(truth(sweep, members)), WANTED_ERROR, settings)
-    if not tuned.error <= WANTED_ERROR:
+def tuned_on(
+    contender: Contender,
+    sweep: Sweep,
+    members: int,
+    settings: Sequence[float] = TOLERANCES,
+    wanted: float = WANTED_ERROR,
+) -> Tuned:
+    if members > sweep.trial_members:  # rule out the loosest settings cheaply
+        trial = tuned_on(contender, sweep, sweep.trial_members, settings, wanted)
+        settings = settings[settings.index(trial.setting) :]
+    tuned = tune(partial(contender, sweep, members), sweep.error(members), wanted, settings)
+    if not tuned.error <= wanted:
         raise ArithmeticError(f"{contender} on {sweep.name} came no closer than {tuned}")
     return tuned
 
 
-def timed(name: str, contender: Contender, sweep: Sweep, members: int, settings: Sequence[float] = TOLERANCES) -> Timed:
-    return Timed(name, tuned_on(contender, sweep, members, settings), members)
+def timed(
+    name: str,
+    contender: Contender,
+    sweep: Sweep,
+    members: int,
+    settings: Sequence[float] = TOLERANCES,
+    wanted: float = WANTED_ERROR,
+) -> Timed:
+    return Timed(name, tuned_on(contender, sweep, members, settings, wanted), members)
+
+
+def compared(what: str, ours: Timed, peer: Timed, budget: float = 6, **target: float | None) -> Row:
+    """The time of a member on each side."""
+    note = f"ours: {ours.tuned}; theirs: {peer.tuned}"
+    mine, theirs = side_by_side(ours.tuned.solve, peer.tuned.solve, budget=budget)
+    return Row(what, mine / ours.members, peer.name, theirs / peer.members, note=note, **target)
 
 
 def _fastest(candidates: Sequence[Timed]) -> Timed:
@@ -134,7 +159,9 @@ def _fastest(candidates: Sequence[Timed]) -> Timed:
 
 @cache
 def best_batch(sweep: Sweep, tolerance: float) -> int:
-    trials = side_by_side(*(by_heyoka(sweep, _TRIAL_MEMBERS, tolerance, size) for size in _BATCH_SIZES), budget=1.0)
+    trials = side_by_side(
+        *(by_heyoka(sweep, sweep.trial_members, tolerance, size) for size in _BATCH_SIZES), budget=1.0
+    )
     return _BATCH_SIZES[np.argmin(trials)]
 
 

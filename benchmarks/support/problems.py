@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from benchmarks.support.tuning import Measure, largest_difference
 from sask.formula.evaluate import Array
 
 _STACKED_MEMBERS = 2048  # solved as one system, which still fits the cache
@@ -23,6 +24,15 @@ class Sweep:
     initial: tuple[float, ...]
     span: tuple[float, float]
     end: float
+    atol_share: float = 1.0  # atol / rtol
+
+    trial_members: ClassVar[int] = 2048  # enough to choose a setting by
+
+    def error(self, members: int) -> Measure:
+        return largest_difference(truth(self, members))
+
+    def tolerances(self, tolerance: float) -> dict[str, float]:
+        return {"rtol": tolerance, "atol": tolerance * self.atol_share}
 
     def values(self, members: int) -> Array:
         return np.linspace(*self.span, members)
@@ -41,19 +51,19 @@ class Sweep:
 def truth(sweep: Sweep, members: int) -> Array:
     """Every member's final state, by SciPy at a tolerance far below the errors that are compared."""
     parts = np.array_split(sweep.values(members), -(-members // _STACKED_MEMBERS))
-    return np.concatenate([_solve_stacked(sweep, values) for values in parts])
+    return np.concatenate([solve_stacked(sweep, values, "DOP853", rtol=1e-13, atol=1e-13) for values in parts])
 
 
-def _solve_stacked(sweep: Sweep, values: Array) -> Array:
+def solve_stacked(sweep: Sweep, values: Array, method: str, rtol: float, atol: float) -> Array:
     members = len(values)
     solution = solve_ivp(
         lambda _, y: np.concatenate(sweep.slope(np, values, *y.reshape(-1, members))),
         (0, sweep.end),
         np.repeat(sweep.initial, members),
-        "DOP853",
+        method,
         t_eval=[sweep.end],
-        rtol=1e-13,
-        atol=1e-13,
+        rtol=rtol,
+        atol=atol,
     )
     return solution.y.reshape(-1, members).T
 

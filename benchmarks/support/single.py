@@ -1,17 +1,16 @@
 """Single solves: the paper's PDEs and three stiff problems, each as a spec and as a function for SciPy."""
 
-import json
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 import sask
+from benchmarks.support.stiff_problems import standard_case
 from benchmarks.support.timing import best_seconds
 from benchmarks.support.tuning import Measure, Solve, Tuned, largest_difference, tune
 from sask.formula.evaluate import Array
@@ -169,7 +168,7 @@ def _van_der_pol_jacobian(_: float, y: Array, mu: float) -> Array:
     return np.array([[0, 1], [-2 * mu * x * v - 1, mu * (1 - x * x)]])
 
 
-# By their names in tests/cases/standard.json: a title, the parameter that a sweep varies, the function, its Jacobian.
+# By their names in tests/cases/standard.json: a title, a parameter, the function of it, its Jacobian.
 STIFF: dict[str, tuple[str, str, Callable[..., Any], Callable[..., Any]]] = {
     "HIRES": ("HIRES", "k", _hires, _hires_jacobian),
     "ROBER": ("Robertson", "k1", _robertson, _robertson_jacobian),
@@ -177,12 +176,11 @@ STIFF: dict[str, tuple[str, str, Callable[..., Any], Callable[..., Any]]] = {
 }
 
 
-def stiff(name: str, factor: float = 1.0) -> Case:
-    """Its error is relative, against the published solution, and holds where the parameter's `factor` is 1."""
-    cases = json.loads((Path(__file__).parents[2] / "tests" / "cases" / "standard.json").read_text())
-    (case,) = (case for case in cases if case["name"] == name)
+def stiff(name: str) -> Case:
+    """Its error is relative, against the published solution."""
+    case = standard_case(name)
     problem, (title, parameter, slope, jacobian) = case["spec"]["problem"], STIFF[name]
-    value = problem["parameters"][parameter] = factor * problem["parameters"][parameter]
+    value = problem["parameters"][parameter]
     initial, truth = (np.array(list(values.values())) for values in (problem["initial"], case["final"]))
     share = case["spec"]["solver"]["atol"] / case["spec"]["solver"]["rtol"]
     error = largest_difference(truth, np.abs(truth) + share)

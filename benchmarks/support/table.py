@@ -10,7 +10,8 @@ from pathlib import Path
 
 _HEADINGS = ("what is measured", "ours", "against", "theirs", "ratio", "target", "met", "note")
 _SCALES = {"s": ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")), "B": ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"))}
-_PACKAGES = ("sask", "numpy", "scipy", "numba", "llvmlite", "heyoka", "diffrax", "jax")
+_PACKAGES = ("sask", "numpy", "scipy", "llvmlite", "heyoka", "diffrax", "jax")
+_PACKAGES += ("libroadrunner", "scikit-sundae", "pydiffsol")
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def describe_machine() -> str:
     model = re.search(r"model name\s*: (.*)", information.read_text()) if information.exists() else None
     features = llvm.get_host_cpu_features()
     vectors = next((name for name in ("avx512f", "avx2", "neon", "sse2") if features.get(name)), "unknown")
-    installed = {package.name.lower(): package.version for package in metadata.distributions()}
+    installed = {package.name.lower().replace("_", "-"): package.version for package in metadata.distributions()}
     versions = ", ".join(f"{name} {installed[name]}" for name in _PACKAGES if name in installed)
     return (
         f"{model[1] if model else platform.processor()} ({llvm.get_host_cpu_name()}, {vectors}), "

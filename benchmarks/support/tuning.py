@@ -1,6 +1,7 @@
 """Equal accuracy: the cheapest setting at which a solver reaches a given error."""
 
 import math
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ class Tuned:
     setting: float
     error: float
     solve: Solve
+    seconds: float  # of its first call
 
     def __str__(self) -> str:
         setting = f"tolerance {self.setting:.1e}" if self.setting < 1 else f"{self.setting:,.0f} steps"
@@ -36,13 +38,24 @@ def attempt(prepare: Prepare, setting: float, measure: Measure) -> Tuned:
     solve = prepare(setting)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a loose setting may well blow up
-        return Tuned(setting, measure(solve()), solve)
+        started = time.perf_counter()
+        final = solve()
+        seconds = time.perf_counter() - started
+        return Tuned(setting, measure(final), solve, seconds)
 
 
-def tune(prepare: Prepare, measure: Measure, wanted: float, settings: Sequence[float] = TOLERANCES) -> Tuned:
-    """The first of `settings` whose error is at most `wanted`, or else the last."""
+def tune(
+    prepare: Prepare,
+    measure: Measure,
+    wanted: float,
+    settings: Sequence[float] = TOLERANCES,
+    patience: float = math.inf,
+) -> Tuned:
+    """The first of `settings` whose error is at most `wanted`, or that takes `patience` seconds, or else the last."""
     rung = 0
     while not (tried := attempt(prepare, settings[rung], measure)).error <= wanted and rung < len(settings) - 1:
+        if tried.seconds > patience:
+            break
         # A rung gains about a quarter of a digit, so a rung for each missing digit stays well short of the mark.
         missing_digits = math.log10(tried.error / wanted) if tried.error < 1 else 1
         rung = min(rung + max(1, int(missing_digits)), len(settings) - 1)

@@ -77,7 +77,7 @@ def _records(outcomes: Outcomes) -> NDArray[Any]:
 
 
 def _outcomes(records: NDArray[Any]) -> Outcomes:
-    return Outcomes(**{name: records[name] for name in COLUMNS})
+    return Outcomes.of({name: records[name] for name in COLUMNS if name in (records.dtype.names or ())})
 
 
 def _npy(array: NDArray[Any]) -> bytes:

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Sequence
 
-from sask.compiler.maths.basics import floor, fma, sqrt
+from sask.compiler.maths.basics import floor, sqrt
 from sask.compiler.values import Mask, Real, where
 
 Value = Real | Mask  # a truth stays a mask until it is used as a number
@@ -13,7 +13,6 @@ _ON_NUMBERS: dict[str, Callable[..., Value]] = {
     "sub": operator.sub,
     "mul": operator.mul,
     "div": operator.truediv,
-    "fma": fma,  # never in a formula: steppers ask for it
     "neg": operator.neg,
     "abs": abs,
     "sqrt": sqrt,

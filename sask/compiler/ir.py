@@ -16,15 +16,25 @@ class Code:
         self.target = target
         self.width = LANES
         self.block = "entry"
-        self._lines = [f"define {linkage} void @{name}({', '.join(parameters)}) {_ATTRIBUTES} {{", "entry:"]
-        self._names = 0
+        self.contracts = False  # whether a product and the sum that takes it round once
+        self._linkage, self._heading = linkage, f"@{name}({', '.join(parameters)}) {_ATTRIBUTES} {{"
+        self._variables: list[str] = []
+        self._lines: list[str] = []
+        self._name, self._names = name, 0
 
-    def finish(self) -> str:
-        return "\n".join([*self._lines, "ret void", "}", ""])
+    def finish(self, kind: str = "void", result: str = "") -> str:
+        head = f"define {self._linkage} {kind} {self._heading}"
+        return "\n".join([head, "entry:", *self._variables, *self._lines, f"ret {kind} {result}", "}", ""])
 
     def fresh(self) -> str:
+        """Unique in the module, so that a value which strays into another function is an error."""
         self._names += 1
-        return f"v{self._names}"
+        return f"{self._name}.{self._names}"
+
+    def variable(self, kind: str) -> str:
+        name = f"%{self.fresh()}"
+        self._variables.append(f"{name} = alloca {kind}")
+        return name
 
     def do(self, instruction: str) -> None:
         self._lines.append(instruction)
@@ -37,7 +47,7 @@ class Code:
     def offset(self, pointer: str, doubles: str | int) -> str:
         return self.let(f"getelementptr double, ptr {pointer}, i64 {doubles}")
 
-    def _enter(self, block: str) -> None:
+    def enter(self, block: str) -> None:
         self.do(f"{block}:")
         self.block = block
 
@@ -45,10 +55,10 @@ class Code:
     def when(self, condition: str) -> Iterator[None]:
         then, after = self.fresh(), self.fresh()
         self.do(f"br i1 {condition}, label %{then}, label %{after}")
-        self._enter(then)
+        self.enter(then)
         yield
         self.do(f"br label %{after}")
-        self._enter(after)
+        self.enter(after)
 
     @contextmanager
     def repeat(self, kind: str, start: str) -> Iterator["Loop"]:
@@ -56,12 +66,12 @@ class Code:
         before, body, after = self.block, self.fresh(), self.fresh()
         loop = Loop(f"%{self.fresh()}")
         self.do(f"br label %{body}")
-        self._enter(body)
+        self.enter(body)
         head = len(self._lines)
         yield loop
         self._lines.insert(head, f"{loop.value} = phi {kind} [{start}, %{before}], [{loop.following}, %{self.block}]")
         self.do(f"br i1 {loop.again}, label %{body}, label %{after}")
-        self._enter(after)
+        self.enter(after)
 
     @contextmanager
     def sweep(self, start: str, stop: str, width: int) -> Iterator[str]:

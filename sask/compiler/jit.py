@@ -1,10 +1,9 @@
-"""Machine code in this process. llvmlite holds one lock round every call into LLVM, ours and Numba's alike."""
+"""Machine code in this process. llvmlite is imported only to compile, and holds one lock round every call into LLVM."""
 
 from collections.abc import Sequence
 from functools import cache, partial
 
-import llvmlite.binding as llvm
-
+from sask.compiler.clock import compiling
 from sask.compiler.kernel import kernel_name, module_text
 from sask.compiler.lowering import lower
 from sask.compiler.maths import FUNCTIONS
@@ -16,24 +15,36 @@ from sask.formula.tree import Node, walk
 _shared_machine = cache(Target.machine)
 
 
-def object_code(text: str, target: Target) -> bytes:
+def object_code(text: str, target: Target, has_variables: bool = False) -> bytes:
+    import llvmlite.binding as llvm
+
     # A context of its own takes the module's types and constants with it. The global one would keep them for ever.
     with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
         machine = _shared_machine(target)
         module.triple, module.data_layout = target.triple, str(machine.target_data)
+        if has_variables:
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_simplify_cfg_pass()
+            passes.add_global_dead_code_eliminate_pass()
+            passes.add_sroa_pass()
+            passes.add_dead_code_elimination_pass()
+            passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
         return machine.emit_object(module)
 
 
 class Library:
     """Compiled functions. Their `addresses` are good for as long as this object lives."""
 
-    def __init__(self, text: str, names: Sequence[str], target: Target) -> None:
-        code = llvm.ObjectFileRef.from_data(object_code(text, target))
+    def __init__(self, code: str | bytes, names: Sequence[str], target: Target) -> None:
+        """`code` is LLVM's text, or what `object_code` made of it."""
+        import llvmlite.binding as llvm
+
+        file = llvm.ObjectFileRef.from_data(object_code(code, target) if isinstance(code, str) else code)
         # llvmlite's memory manager keeps code and constants together, within reach of short addresses.
         placeholder = llvm.parse_assembly("")
         engine = llvm.create_mcjit_compiler(placeholder, target.machine(), use_lmm=True)
         engine.remove_module(placeholder)  # an engine cannot start without one, and would spend time compiling it
-        engine.add_object_file(code)
+        engine.add_object_file(file)
         engine.finalize_object()
         self._engine = engine
         self.addresses: tuple[int, ...] = tuple(map(engine.get_function_address, names))
@@ -50,14 +61,15 @@ def _routine_address(target: Target, function: str) -> int:
     return _routines[key].addresses[0]
 
 
-def compile_kernels(kernels: Sequence[Assignments], cpu: str | None = None, hot: bool = False) -> Library:
+def compile_kernels(kernels: Sequence[Assignments], cpu: str | None = None, columns: int = 0) -> Library:
     """One address for each kernel. `cpu` is "host", the default, or "generic".
 
-    A `hot` kernel takes longer to compile and runs faster. It needs a multiple of 2 LANES columns, none shared.
+    With `columns`, a kernel takes that for its count and stride, shares no arguments, and runs faster.
     """
-    target = find_target(cpu)
-    text = module_text(kernels, target, partial(_routine_address, target), hot)
-    return Library(text, [kernel_name(index) for index in range(len(kernels))], target)
+    with compiling():
+        target = find_target(cpu)
+        text = module_text(kernels, target, partial(_routine_address, target), columns)
+        return Library(text, [kernel_name(index) for index in range(len(kernels))], target)
 
 
 def calls_routines(trees: Sequence[Node]) -> bool:

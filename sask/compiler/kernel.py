@@ -8,13 +8,11 @@ from typing import NamedTuple
 from sask.compiler.arithmetic import Value, apply, as_number
 from sask.compiler.ir import Code
 from sask.compiler.lowering import lower
-from sask.compiler.schedule import SEGMENT_SIZE, Assignments, Place, Schedule, Segment, make_schedule
+from sask.compiler.schedule import Assignments, Place, Schedule, Segment, make_schedule
 from sask.compiler.target import LANES, Target
 from sask.compiler.values import Real
 from sask.formula.tree import Node, walk
 
-_HOT_SEGMENT_SIZE = 4096
-_PAIRED_OPERATIONS = 450  # beyond this there is enough to overlap, and registers run short
 _COLUMNS_AT_ONCE = (128, 64, 32, 16)
 _CACHED_BYTES = 16 << 10  # scratch that leaves room for the rows in the first cache
 _STACK_BYTES = 64 << 10  # more comes from the heap: a thread's stack can be small
@@ -53,24 +51,35 @@ def kernel_name(index: int) -> str:
 
 
 def module_text(
-    kernels: Sequence[Assignments], target: Target, routine_address: Callable[[str], int], hot: bool = False
+    kernels: Sequence[Assignments], target: Target, routine_address: Callable[[str], int], columns: int = 0
 ) -> str:
+    frame = _Frame(columns=f"{columns:d}", stride=f"{columns:d}", shared="0") if columns else _Frame()
     texts: list[str] = []
     for index, outputs in enumerate(kernels):
         trees = lower([tree for _, tree in outputs])
-        assignments = [(row, tree) for (row, _), tree in zip(outputs, trees, strict=True)]
-        schedule = make_schedule(assignments, _HOT_SEGMENT_SIZE if hot else SEGMENT_SIZE)
-        # A second register's work fills the waits in a long chain of dependent operations.
-        width = target.register_lanes * (2 if hot and len(walk(trees)) <= _PAIRED_OPERATIONS else 1)
-        texts += _KernelWriter(kernel_name(index), schedule, target, width, routine_address).functions()
+        schedule = make_schedule([(row, tree) for (row, _), tree in zip(outputs, trees, strict=True)])
+        texts += _KernelWriter(kernel_name(index), schedule, target, frame, routine_address).functions()
     return "".join(texts)
+
+
+def write_inline(code: Code, trees: Sequence[Node], read: Callable[[Node], Real]) -> list[Real]:
+    """The values of trees that call no routine, within another function. They have the bits that a kernel gives."""
+    trees, contracts, code.contracts = lower(trees), code.contracts, False
+    values: dict[Node, Value] = {}
+    for current in walk(trees):
+        if current.args:
+            values[current] = apply(current.op, [values[arg] for arg in current.args])
+        else:
+            values[current] = Real.constant(code, current.value) if current.op == "number" else read(current)
+    code.contracts = contracts
+    return [as_number(values[tree]) for tree in trees]
 
 
 class _KernelWriter:
     def __init__(
-        self, name: str, schedule: Schedule, target: Target, width: int, routine_address: Callable[[str], int]
+        self, name: str, schedule: Schedule, target: Target, frame: _Frame, routine_address: Callable[[str], int]
     ) -> None:
-        self._name, self._schedule, self._target, self._width = name, schedule, target, width
+        self._name, self._schedule, self._target, self._frame = name, schedule, target, frame
         self._routine_address = routine_address
         self._segment_texts: list[str] = []
 
@@ -79,27 +88,32 @@ class _KernelWriter:
         if self._schedule.scratch_rows:
             self._run_in_blocks(code)
         else:
-            self._run(code, _Frame(scratch="null"))
+            self._run(code, self._frame._replace(scratch="null"))
         return [code.finish(), *self._segment_texts]
 
     def _run_in_blocks(self, code: Code) -> None:
         column_bytes = 8 * self._schedule.scratch_rows
-        block = next((columns for columns in _COLUMNS_AT_ONCE if columns * column_bytes <= _CACHED_BYTES), LANES)
+        fixed = self._frame.columns.isdigit()
+        sizes = (columns for columns in _COLUMNS_AT_ONCE if columns * column_bytes <= _CACHED_BYTES)
+        block = int(self._frame.columns) if fixed else next(sizes, LANES)
         size = block * column_bytes
         on_stack = size <= _STACK_BYTES
         scratch = code.let(
             f"alloca [{size} x i8], align 64" if on_stack else f"call ptr {_function_at(_ALLOCATE)}(i64 {size})"
         )
-        with code.sweep("0", "%count", block) as first:
-            remaining = code.let(f"sub i64 %count, {first}")
-            frame = _Frame(
-                rows=code.offset("%rows", first),
-                arguments=code.offset("%arguments", _if_shared(code, 0, first)),
-                out=code.offset("%out", first),
-                columns=code.let(f"call i64 @llvm.smin.i64(i64 {remaining}, i64 {block})"),
-                scratch=scratch,
-            )
-            self._run(code, frame)
+        if fixed:
+            self._run(code, self._frame._replace(scratch=scratch))
+        else:
+            with code.sweep("0", "%count", block) as first:
+                remaining = code.let(f"sub i64 %count, {first}")
+                frame = _Frame(
+                    rows=code.offset("%rows", first),
+                    arguments=code.offset("%arguments", _if_shared(code, "%shared", 0, first)),
+                    out=code.offset("%out", first),
+                    columns=code.let(f"call i64 @llvm.smin.i64(i64 {remaining}, i64 {block})"),
+                    scratch=scratch,
+                )
+                self._run(code, frame)
         if not on_stack:
             code.do(f"call void {_function_at(_FREE)}(ptr {scratch})")
 
@@ -111,7 +125,7 @@ class _KernelWriter:
         for index, segment in enumerate(segments):
             name = f"{self._name}.{index}"
             part = Code(self._target, name, _Frame().typed(), linkage="internal")
-            self._write_segment(part, _Frame(), segment)
+            self._write_segment(part, self._frame, segment)
             self._segment_texts.append(part.finish())
             code.do(f"call void @{name}({', '.join(frame.typed())})")
 
@@ -120,14 +134,16 @@ class _KernelWriter:
             "row": _Matrix(frame.rows, frame.stride),
             "out": _Matrix(frame.out, frame.stride),
             "argument": _Matrix(
-                frame.arguments, _if_shared(code, LANES, frame.stride), _if_shared(code, LANES - 1, -1)
+                frame.arguments,
+                _if_shared(code, frame.shared, LANES, frame.stride),
+                _if_shared(code, frame.shared, LANES - 1, -1),
             ),
             "kept": _Matrix(frame.scratch, frame.columns),
             "local": _Matrix(frame.scratch, frame.columns, first_row=self._schedule.kept_rows),
         }
         for index, stage in enumerate(segment.stages):
             if stage.stores:
-                with code.sweep("0", frame.columns, self._width) as lane:
+                with code.sweep("0", frame.columns, self._target.register_lanes) as lane:
                     _write_loop(code, _locator(code, matrices, lane), segment, index)
             for call in stage.calls:
                 locate = _locator(code, matrices, "0")
@@ -157,8 +173,10 @@ def _function_at(address: int) -> str:
     return f"inttoptr (i64 {address} to ptr)"
 
 
-def _if_shared(code: Code, chosen: int, otherwise: int | str) -> str:
-    return code.let(f"select i1 {code.let('icmp ne i64 %shared, 0')}, i64 {chosen}, i64 {otherwise}")
+def _if_shared(code: Code, shared: str, chosen: int, otherwise: int | str) -> str:
+    if shared == "0":
+        return str(otherwise)
+    return code.let(f"select i1 {code.let(f'icmp ne i64 {shared}, 0')}, i64 {chosen}, i64 {otherwise}")
 
 
 def _write_loop(code: Code, locate: Callable[[Place], str], segment: Segment, stage: int) -> None:

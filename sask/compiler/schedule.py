@@ -59,8 +59,8 @@ class Schedule:
         return self.kept_rows + max((segment.local_rows for segment in self.segments), default=0)
 
 
-def make_schedule(outputs: Assignments, segment_size: int = SEGMENT_SIZE) -> Schedule:
-    pieces = _cut(outputs, segment_size)
+def make_schedule(outputs: Assignments) -> Schedule:
+    pieces = _cut(outputs, SEGMENT_SIZE)
     last_use = {
         used: index
         for index, (operations, assignments) in enumerate(pieces)

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-
-import llvmlite.binding as llvm
+from typing import Any
 
 LANES = 8  # one cache line, and the widest register
 
@@ -34,7 +33,9 @@ class Target:
     def rounds(self) -> bool:
         return self._is_arm or self._has("sse4.1")
 
-    def machine(self) -> llvm.TargetMachine:
+    def machine(self) -> Any:
+        import llvmlite.binding as llvm
+
         # LLVM's default for a JIT spends an instruction on the address of each constant.
         compact = self.triple.startswith("x86_64") and "linux" in self.triple
         addressing = {"reloc": "pic", "codemodel": "small"} if compact else {}
@@ -46,6 +47,8 @@ class Target:
 @cache
 def find_target(cpu: str | None = None) -> Target:
     """This machine's processor, or for "generic" the least that its architecture promises."""
+    import llvmlite.binding as llvm
+
     if cpu not in (None, "host", "generic"):
         raise ValueError(f"cpu must be 'host' or 'generic', not {cpu!r}")
     llvm.initialize_native_target()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 from sask.compiler.ir import Code
 
@@ -13,8 +13,13 @@ def bits_of(value: float) -> int:
     return int.from_bytes(struct.pack(">d", value))
 
 
+class Elementwise:
+    """Something with many vectors in it. It takes over the operators that a `Real` shares with it."""
+
+
 class _Vector:
     element: str
+    __array_ufunc__ = None  # a NumPy scalar on the left leaves the operator to this side
 
     def __init__(self, code: Code, name: str) -> None:
         self.code, self.name = code, name
@@ -27,11 +32,16 @@ class _Vector:
 class Mask(_Vector):
     element = "i1"
 
+    def _apply(self, instruction: str, other: Mask) -> Mask:
+        if not isinstance(other, Mask):
+            return NotImplemented
+        return Mask(self.code, self.code.let(f"{instruction} {self}, {other.name}"))
+
     def __and__(self, other: Mask) -> Mask:
-        return Mask(self.code, self.code.let(f"and {self}, {other.name}"))
+        return self._apply("and", other)
 
     def __or__(self, other: Mask) -> Mask:
-        return Mask(self.code, self.code.let(f"or {self}, {other.name}"))
+        return self._apply("or", other)
 
     def __invert__(self) -> Mask:
         return Mask(self.code, self.code.let(f"xor {self}, splat (i1 true)"))
@@ -94,6 +104,7 @@ class Real(_Vector):
     """Each operation rounds once. Comparisons with NaN are false, except `differs`."""
 
     element = "double"
+    _factors: tuple[Real, Real] | None = None
 
     @classmethod
     def constant(cls, code: Code, value: float) -> Self:
@@ -106,13 +117,34 @@ class Real(_Vector):
     def store(self, pointer: str) -> None:
         self.code.do(f"store {self}, ptr {pointer}, align 8")
 
+    @classmethod
+    def of(cls, code: Code, value: Any) -> Real:
+        """From a number, or from a scalar that is only known when the code runs."""
+        if isinstance(value, Real):
+            return value
+        return Real.constant(code, value) if isinstance(value, float | int) else value.spread()
+
     def like(self, value: Operand) -> Real:
-        return value if isinstance(value, Real) else Real.constant(self.code, value)
+        return Real.of(self.code, value)
 
     def _apply(self, instruction: str, other: Operand) -> Real:
-        return Real(self.code, self.code.let(f"{instruction} {self}, {self.like(other).name}"))
+        if isinstance(other, Elementwise):
+            return NotImplemented
+        other = self.like(other)
+        if self.code.contracts and self.code.target.fuses and instruction in ("fadd", "fsub"):
+            if other._factors:
+                left, right = other._factors
+                return (left if instruction == "fadd" else -left).intrinsic("fma", right, self)
+            if self._factors:
+                return self._factors[0].intrinsic("fma", self._factors[1], other if instruction == "fadd" else -other)
+        result = Real(self.code, self.code.let(f"{instruction} {self}, {other.name}"))
+        if instruction == "fmul":
+            result._factors = self, other
+        return result
 
     def _compare(self, condition: str, other: Operand) -> Mask:
+        if isinstance(other, Elementwise):
+            return NotImplemented
         return Mask(self.code, self.code.let(f"fcmp {condition} {self}, {self.like(other).name}"))
 
     def intrinsic(self, name: str, *others: Operand) -> Real:
@@ -175,8 +207,7 @@ Operand = Real | float
 
 def where(mask: Mask, chosen: Operand, otherwise: Operand) -> Real:
     code = mask.code
-    first, second = (value if isinstance(value, Real) else Real.constant(code, value) for value in (chosen, otherwise))
-    return Real(code, code.let(f"select {mask}, {first}, {second}"))
+    return Real(code, code.let(f"select {mask}, {Real.of(code, chosen)}, {Real.of(code, otherwise)}"))
 
 
 def amend(value: Real, needed: Callable[[], Mask], replacement: Callable[[], Real]) -> Real:

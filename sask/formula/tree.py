@@ -19,6 +19,7 @@ from weakref import WeakValueDictionary
 # `min`, `max` and `sign` pass NaN on. `mod(a, b)` takes the sign of b. `if` has three arguments.
 # `dx` holds its order as `value`. `integral` has arguments (body, lower, upper) and holds the dummy's name.
 COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
+SWITCHES = COMPARISONS | {"sign", "abs", "min", "max", "floor", "ceil", "mod"}
 UNARY = frozenset(
     {"neg", "not", "abs", "sign", "floor", "ceil", "sqrt", "cbrt", "exp", "expm1", "log", "log1p", "log2", "log10"}
     | {"sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfc"}

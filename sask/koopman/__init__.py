@@ -1,1 +1,1 @@
-"""The paper's mathematics: grids, the generator on a box, its exponential and its spectrum."""
+"""The paper's mathematics: grids and their basis, the generator collocated in a box, its flow and its spectrum."""

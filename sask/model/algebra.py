@@ -5,10 +5,10 @@ from functools import reduce
 from operator import add
 from typing import NamedTuple
 
+from sask.formula.derivative import ONE
 from sask.formula.tree import Node, node, number, walk
 
 Term = Node | None
-ONE = number(1)
 
 
 def plus(terms: Iterable[Term]) -> Term:

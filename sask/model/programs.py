@@ -24,12 +24,6 @@ class Circulants:
         self._indices: dict[bytes, int] = {}
         self.from_taps(np.eye(1, domain.points)[0])
 
-    def copy(self) -> "Circulants":
-        other = Circulants(self.domain)
-        for taps, symbol in zip(self.taps, self.symbols, strict=True):
-            other.from_taps(taps, symbol)
-        return other
-
     def derivative(self, order: int) -> int:
         return self._from_symbol(derivative_symbol(*self.domain.period, order))
 

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sask.formula.evaluate import Indices
-from sask.formula.tree import COMPARISONS, Node, walk
+from sask.formula.tree import SWITCHES, Node, walk
 
-_SWITCHES = COMPARISONS | {"sign", "abs", "floor", "ceil", "min", "max", "mod"}
 _ENTIRE = {"sin", "cos", "sinh", "cosh", "exp", "expm1", "erf", "erfc", "tanh", "atan", "asinh"}
 
 
@@ -58,7 +57,7 @@ def _combine(current: Node, parts: list[Dependence]) -> Dependence:
         op == "pow" and exponent.op == "number" and exponent.value >= 0 and exponent.value % 1 == 0
     )
     return Dependence(
-        whole.used, whole.used, whole.guarded if harmless else whole.used, True, whole.switches or op in _SWITCHES
+        whole.used, whole.used, whole.guarded if harmless else whole.used, True, whole.switches or op in SWITCHES
     )
 
 

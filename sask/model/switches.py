@@ -1,133 +1,114 @@
-"""Finds the times at which the equations switch by themselves, so that no step passes over one."""
+"""Freezes the switches of formulas on the side that a member is on, and watches for it to leave that side."""
 
 import math
+import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
 
-from sask.formula.tree import COMPARISONS, TIME, Node, containing, leaf, node, number, substitute, walk
-from sask.model.algebra import expand
+from sask.formula.tree import COMPARISONS, SWITCHES, Node, node, number, walk
+from sask.model.rules import Rules
 
-# A time strictly inside the stretch between two breaks. Switches in t read it in place of t, so that within a
-# stretch the equations are smooth, and at its ends they take the right side whatever the rounding.
-GATE = leaf("argument", 0)
-NEVER = number(0)  # the period of a break that does not repeat
-
-Break = tuple[Node, Node]  # a time and a period, both of parameters
-
-_SWITCHES = COMPARISONS | {"sign", "abs", "min", "max", "floor", "ceil", "mod"}
-_SHARP_AT_ZERO = {"exp", "tanh", "cosh", "erf", "erfc", "atan"}
-_MILD_POWERS = {number(power) for power in range(9)}
-_MOST_INVERSIONS = 64
-_TURN = number(2 * math.pi)
+# Of the size of a switch's two sides. A state that rests on a switch must not cross it by rounding alone.
+_ROUNDING = 4 * sys.float_info.epsilon
+_ZERO = number(0)
 
 
-def gate_switches(equations: Sequence[Node]) -> tuple[list[Node], list[Break]]:
-    """The equations with their switches in t reading GATE, and the times at which those switch."""
-    timed, moving = containing(equations, "time"), containing(equations, "state", "space", "dx")
-    breaks: dict[Break, None] = {}
-    gated: dict[Node, Node] = {}
-    for current in walk(equations):
-        args = [gated[arg] for arg in current.args]
-        gated[current] = node(current.op, *args, value=current.value) if current in timed else current
-        if current.op in _SWITCHES and current in timed and current not in moving and (times := _switch_times(current)):
-            breaks |= dict.fromkeys(times)
-            gated[current] = _gated(current, args)
-    return [gated[equation] for equation in equations], list(breaks)
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Where a switch acts. Its `mode` is the sign of `level`, or for a staircase the whole number below it."""
+
+    switch: Node  # as the user wrote it
+    level: Node
+    slack: Node
+    mode: Node
+    is_staircase: bool
+
+    @property
+    def margins(self) -> list[Node]:
+        if self.is_staircase:
+            return [self.level - self.mode + self.slack, self.mode + 1 - self.level + self.slack]
+        return [node("if", self.mode, self.mode * self.level, -node("abs", self.level)) + self.slack]
+
+    @property
+    def natural(self) -> Node:
+        return node("floor" if self.is_staircase else "sign", self.level)
 
 
-def pulse_times(equations: Sequence[Node]) -> list[Break]:
-    """The middles of smooth pulses and fronts in t. A step that ends there cannot miss one, however narrow."""
-    timed, moving = containing(equations, "time"), containing(equations, "state", "space", "dx")
-    middles: dict[Break, None] = {}
-    for current in walk(equations):
-        if current in timed and current not in moving and current.args:
-            inner, exponent = current.args[0], current.args[-1]
-            if current.op in _SHARP_AT_ZERO:
-                middles |= dict.fromkeys(_crossings(inner, NEVER))
-            elif current.op == "pow" and inner.op in ("sin", "cos") and exponent not in _MILD_POWERS:
-                middles |= dict.fromkeys(_crossings(node("abs", inner) - 1, NEVER))
-    return list(middles)
+def are_kept(margins: Sequence[Node]) -> Node:
+    """False for NaN too, which is the mode of a member that has not started."""
+    return reduce(lambda a, b: node("and", a, b), (node("le", 0, margin) for margin in margins))
 
 
-def _gated(switch: Node, args: list[Node]) -> Node:
-    def frozen(tree: Node) -> Node:
-        return substitute([tree], {TIME: GATE})[0]
+class Switches:
+    """Switches on one surface share its mode. A field's, which differ from point to point, are left as they are."""
 
-    match switch.op:
-        case "abs":
-            return frozen(node("sign", *switch.args)) * args[0]
-        case "min" | "max":
-            return node("if", frozen(node("lt", *switch.args)), *(args if switch.op == "min" else args[::-1]))
-        case "mod":
-            return args[0] - args[1] * frozen(node("floor", node("div", *switch.args)))
-    return frozen(switch)
+    def __init__(self, rules: Rules, has_fields: bool) -> None:
+        self._rules, self._pointwise = rules, {"state", "space", "dx"} if has_fields else set()
+        self.surfaces: dict[tuple[Node, Node | None], Surface] = {}  # inner ones first
+        self._frozen: dict[Node, Node] = {}
+        self._moves: dict[Node, bool] = {}
+        self._is_uniform: dict[Node, bool] = {}
 
+    def freeze(self, trees: Sequence[Node]) -> list[Node]:
+        for current in walk(trees, self._frozen.__contains__):
+            if current not in self._frozen:
+                frozen = node(current.op, *map(self._frozen.__getitem__, current.args), value=current.value)
+                self._frozen[current] = self._on_its_side(current, frozen) if self._can_cross(frozen) else frozen
+        return [self._frozen[tree] for tree in trees]
 
-def _switch_times(switch: Node) -> list[Break]:
-    if switch.op in ("floor", "ceil", "mod"):
-        return _crossings(node("div", *switch.args) if switch.op == "mod" else switch.args[0], number(1))
-    return _crossings(node("sub", *switch.args) if len(switch.args) == 2 else switch.args[0], NEVER)
+    def _can_cross(self, tree: Node) -> bool:
+        return tree.op in SWITCHES and self._moves_uniformly(tree)
 
+    def _moves_uniformly(self, tree: Node) -> bool:
+        for current in walk([tree], self._moves.__contains__):
+            if current not in self._moves:
+                self._moves[current] = current.op in ("state", "time") or any(self._moves[arg] for arg in current.args)
+                uniform = current.op not in self._pointwise and all(self._is_uniform[arg] for arg in current.args)
+                self._is_uniform[current] = uniform or current.op == "least"
+        return self._moves[tree] and self._is_uniform[tree]
 
-def _crossings(tree: Node, period: Node) -> list[Break]:
-    """The times at which a formula of t is a multiple of `period`, found by undoing it from the outside in.
+    def _on_its_side(self, switch: Node, frozen: Node) -> Node:
+        op, first, last = frozen.op, frozen.args[0], frozen.args[-1]
+        if op in COMPARISONS:
+            return node(op, self.side(switch, first, last), 0)
+        if op in ("min", "max"):
+            below = node("lt", self.side(switch, first, last), 0)
+            return node("if", below, *(frozen.args if op == "min" else frozen.args[::-1]))
+        if op in ("sign", "abs"):
+            side = self.side(switch, first, _ZERO)
+            return side if op == "sign" else node("if", node("lt", side, 0), -first, first)
+        if op == "mod":
+            return first - last * self._mode(switch, first / last, None)
+        return self._mode(switch, first, None) if op == "floor" else -self._mode(switch, -first, None)
 
-    None are given unless all can be. Spare ones do no harm, and those that come out as NaN are ignored.
-    """
-    timed = containing([tree], "time")
-    found: list[Break] = []
-    pending = [(tree, number(0), period)]
-    for _ in range(_MOST_INVERSIONS):
-        current, level, period = pending.pop()
-        expansion = expand(current, {TIME: number(1)})
-        if expansion and expansion.first and not expansion.second:
-            (at_zero,) = substitute([current], {TIME: number(0)})
-            found.append(((level - at_zero) / expansion.first, _scaled(period, 1 / expansion.first)))
-        elif current.op == "mul" and current.args[0] is current.args[1]:
-            pending.append((node("pow", current.args[0], 2), level, period))
-        elif sum(arg in timed for arg in current.args) == 1 and (inner := _undo(current, timed, level, period)):
-            pending += inner
-        else:
-            break
-        if not pending:
-            return found
-    return []
+    def side(self, switch: Node, left: Node, right: Node) -> Node:
+        """The sign of left - right."""
+        if left is _ZERO or (right, left) in self.surfaces:
+            return -self.side(switch, right, left)
+        if right is _ZERO and left.op in ("sub", "neg"):
+            return self.side(switch, *left.args) if left.op == "sub" else -self.side(switch, left.args[0], right)
+        return self._mode(switch, left, right)
 
+    def _mode(self, switch: Node, left: Node, right: Node | None) -> Node:
+        if (left, right) not in self.surfaces:
+            self._watch_turns(switch, [left, right or _ZERO])
+            size = node("abs", left) + node("abs", right or _ZERO)
+            self.surfaces[left, right] = Surface(
+                switch=switch,
+                level=left - right if right and right is not _ZERO else left,
+                slack=_ROUNDING * node("min", size, sys.float_info.max),
+                mode=self._rules.remember(("mode", len(self._rules.memory)), math.nan),
+                is_staircase=right is None,
+            )
+        return self.surfaces[left, right].mode
 
-def _scaled(period: Node, factor: Node) -> Node:
-    return NEVER if period is NEVER else node("abs", period * factor)
-
-
-def _undo(current: Node, timed: set[Node], level: Node, period: Node) -> list[tuple[Node, Node, Node]]:
-    """What the one argument that holds t must equal, give or take which period, for `current` to equal `level`."""
-    comes_first = current.args[0] in timed
-    inner, other = (current.args[0], current.args[-1]) if comes_first else (current.args[-1], current.args[0])
-    match current.op:
-        case "add":
-            return [(inner, level - other, period)]
-        case "sub":
-            return [(inner, level + other if comes_first else other - level, period)]
-        case "neg" | "mul" | "div" if level is number(0) and period is NEVER and (comes_first or current.op == "mul"):
-            return [(inner, level, NEVER)]
-        case "neg":
-            return [(inner, -level, period)]
-        case "mul":
-            return [(inner, level / other, _scaled(period, 1 / other))]
-        case "div" if comes_first:
-            return [(inner, level * other, _scaled(period, other))]
-        case _ if period is not NEVER:
-            return []
-        case "abs":
-            return [(inner, level, NEVER), (inner, -level, NEVER)]
-        case "pow" if level is number(0) and comes_first:
-            return [(inner, level, NEVER)]
-        case "pow" if other is number(2) and comes_first:
-            return [(inner, node("sqrt", level), NEVER), (inner, -node("sqrt", level), NEVER)]
-        case "exp":
-            return [(inner, node("log", level), NEVER)]
-        case "sin":
-            return [(inner, node("asin", level), _TURN), (inner, math.pi - node("asin", level), _TURN)]
-        case "cos":
-            return [(inner, node("acos", level), _TURN), (inner, -node("acos", level), _TURN)]
-        case "mod" if comes_first:
-            return [(inner, level, other)]
-    return []
+    def _watch_turns(self, switch: Node, sides: list[Node]) -> None:
+        """A window such as exp(-(x/1e-3)^2) > 0.5 shows in no sample of a step. It does where its inner part turns."""
+        for current in walk(sides):
+            op, args = current.op, current.args
+            is_even = op == "cosh" or (op == "pow" and args[1].op == "number" and args[1].value % 2 == 0)
+            if (is_even or (op == "mul" and args[0] is args[1])) and self._moves_uniformly(args[0]):
+                self.side(switch, args[0], _ZERO)
+            elif op in ("sin", "cos", "tan") and self._moves_uniformly(args[0]):
+                self._mode(switch, args[0] * (1 / math.pi) + (0 if op == "cos" else 0.5), None)

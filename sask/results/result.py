@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from sask.errors import SolveWarning, heeded
 from sask.formula.evaluate import Array, Indices
+from sask.model.endings import DOUBTFUL, FIRST_FAILURE, Ending
 from sask.results import files, report
 from sask.results.report import labelled, tables
-from sask.run.outcomes import DOUBTFUL, FIRST_FAILURE, STATUSES, Ending, Outcomes, describe
+from sask.run.messages import message_of
+from sask.run.outcomes import STATUSES, Outcomes
 from sask.run.probes import Probes
 from sask.spec import restore_plan
 from sask.spec.plan import Plan
@@ -202,11 +204,11 @@ def warn_of_trouble(plan: Plan, parts: Sequence[Outcomes], stacklevel: int = 3) 
     endings = b"".join(part.ending.tobytes() for part in parts)
     if not (troubled := endings.translate(None, _UNTROUBLED)):
         return
-    t, causes, lines = np.concatenate([part.t for part in parts]), sorted(set(troubled)), []
+    outcomes, causes, lines = Outcomes.concatenate(parts), sorted(set(troubled)), []
     for verdict, group in _VERDICTS.items():
         if found := [cause for cause in causes if cause in group]:
             lines.append(f"{sum(map(troubled.count, found)):,} of {len(endings):,} members {verdict}.")
             for index in map(endings.index, found[:_CAUSES_SHOWN]):
-                if message := describe(endings[index], t[index]):
+                if message := message_of(plan, outcomes, index):
                     lines.append(f"Member {tables.member_label(plan, index)}: {message}")
     warnings.warn(" ".join(lines), SolveWarning, stacklevel=stacklevel)

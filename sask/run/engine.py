@@ -3,7 +3,6 @@
 import numpy as np
 
 from sask import compiler
-from sask.native.jit import load_entries
 from sask.run.slices import Checkpoints, Resume, Slice, positions
 from sask.run.solving import Run
 from sask.spec import make_plan
@@ -32,9 +31,7 @@ def advance(
 
 
 def warm_up() -> None:
-    """Load every stepper, or compile it if this is its first use on this machine."""
+    """Compile or load what most jobs need, so that the first does not wait for it."""
     compiler.warm_up()
-    load_entries()
-    problem = {"equations": {"x": "-x^2"}, "initial": {"x": 1}}
-    for solver in ({"method": "auto"}, {"method": "sask"}, {"method": "sask", "checkpoints": 1}):
-        advance(make_plan({"problem": problem, "time": {"end": 1}, "solver": solver}), 0, 1)
+    problem = {"equations": {"x": "-k*x^2"}, "initial": {"x": 1}, "parameters": {"k": 1}}
+    advance(make_plan({"problem": problem, "time": {"end": 1}, "sweep": {"vary": {"k": list(range(16))}}}), 0, 16)

@@ -28,9 +28,9 @@ class Members:
     def ends(self) -> Array:
         return np.full(self.count, self.swept.get("time.end", self.plan.time.end), np.float64)
 
-    def constants(self, formulas: Sequence[Node]) -> list[Array]:
-        """Formulas of parameters: a number each, or a value for each member where it varies."""
-        return evaluate(formulas, self.parameters)
+    def constants(self, formulas: Sequence[Node], settings: Leaves) -> list[Array]:
+        """Formulas of parameters and settings: a number each, or a value for each member where it varies."""
+        return evaluate(formulas, self.parameters | settings)
 
     @cached_property
     def initial(self) -> Array:

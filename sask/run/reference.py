@@ -1,97 +1,74 @@
-"""A second, much tighter solve of a member by a method of its own, within a budget of evaluations."""
+"""A second, much tighter solve of some members, within a budget of work: by extrapolation, or if stiff by Rodas5P."""
 
-import warnings
-from contextlib import suppress
-from functools import lru_cache
-from threading import get_ident
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sask.formula.evaluate import Array
-from sask.model.compiled import Model
-from sask.solvers import midpoint
-from sask.solvers.batch import TIMED_STEP_FRACTION, Batch
-from sask.solvers.system import make_system
+from sask.formula.evaluate import Array, Indices
+from sask.methods import rodas5p
+from sask.methods.midpoint import BUDGET, Midpoint
+from sask.model.base import Model
+from sask.model.behaviour import Care
+from sask.model.endings import Ending
+from sask.model.kinds import model_of
+from sask.run.loading import dynamics_of, new_batch
+from sask.run.members import Members
+from sask.spec.plan import Plan
+from sask.stepping.batch import Batch
+from sask.stepping.course import Course
+from sask.stepping.method import Choice, Scheme
+from sask.stepping.options import Solver
 
-# In units of work, a nanosecond or less each. The clock must not decide, or a rerun could give another result.
-_EXPLICIT_BUDGET = 3e9
-_IMPLICIT_BUDGET = 1.5e9
-_MOST_CALLS = 150_000  # from LSODA, through Python
-_LARGEST_IMPLICIT = 1100  # unknowns; LSODA factorises a full matrix
-# LSODA's rtol, and its atol as a share of the member's. Near the limit of precision it can stall, so it tries twice.
-_IMPLICIT_TOLERANCES = ((1e-13, 1e-3), (1e-11, 1e-2))
-_EXPLICIT_ATOL_SHARE = 1e-5
-
-
-class BreakdownError(Exception):
-    pass
-
-
-class _OverBudgetError(Exception):
-    pass
-
-
-@lru_cache(maxsize=8)
-def _workspace(model: Model, thread: int) -> midpoint.Midpoint:
-    return midpoint.make_midpoint(make_system(model))
+_EXPLICIT_RTOL, _EXPLICIT_ATOL_SHARE = 2e-14, 1e-5
+_IMPLICIT_SHARE, _LEAST_RTOL, _MOST_RTOL = 1e-3, 1e-13, 1e-7
+_BY_RODAS = ("auto", "implicit")
+_WORK = 1e8  # between returns to Python, where Ctrl-C is heard
+BREAKDOWNS = (Ending.BLOW_UP, Ending.UNDEFINED, Ending.STEP_UNDERFLOW, Ending.NEGATIVE_ROOT)
 
 
-class Reference:
-    """Extrapolation of the midpoint rule, or SciPy's LSODA where that would take too long, as on a stiff problem."""
+def _explicit(model: Model, solver: Solver) -> tuple[Scheme, ...]:
+    return (Scheme(Midpoint),)
 
-    def __init__(self, model: Model, batch: Batch) -> None:
-        self._model, self._batch = model, batch
-        self._midpoint = _workspace(model, get_ident())
 
-    def solve(self, member: int, initial: Array, atol: Array, marks: Array) -> Array | None:
-        """`[mark, unknown]` at these distances from the start, or None if that would take too long.
+def _tighter(solver: Solver, rtol: float, share: float, max_steps: int | None = None) -> Solver:
+    atol = tuple(share * each for each in solver.atol) if isinstance(solver.atol, tuple) else share * solver.atol
+    return Solver(rtol=rtol, atol=atol, max_steps=max_steps)
 
-        Raises BreakdownError if neither method got there, and the first because its steps shrank to nothing.
-        """
-        states, tight = np.empty((len(marks), len(initial))), atol * _EXPLICIT_ATOL_SHARE
-        budget = _EXPLICIT_BUDGET / (self._model.cost + 4 * len(initial))
-        outcome = midpoint.integrate(self._midpoint, self._batch, member, initial.copy(), tight, marks, states, budget)
-        if outcome == midpoint.DONE:
-            return states
-        for rtol, share in _IMPLICIT_TOLERANCES if len(initial) <= _LARGEST_IMPLICIT else ():
-            overall = rtol * (np.abs(initial).max() or 1.0)
-            tight = (
-                np.full_like(atol, overall) if self._model.domain else np.clip(atol * share, 1e-12 * overall, overall)
-            )
-            with suppress(_OverBudgetError):
-                if self._by_lsoda(member, initial, rtol, tight, marks, states):
-                    return states
-        if outcome == midpoint.COLLAPSED:
-            raise BreakdownError
-        return None
 
-    def _by_lsoda(self, member: int, x: Array, rtol: float, atol: Array, marks: Array, states: Array) -> bool:
-        from scipy.integrate import ODEintWarning, odeint  # slow to import
+def solve_references(
+    plan: Plan, solver: Solver, indices: Indices, elapsed: Array, is_stiff: NDArray[np.bool_], outputs: bool
+) -> Batch:
+    """As far as each member got, whatever its stop condition. Those that end as FINISHED have a reference."""
+    members, dynamics = Members(plan, indices), dynamics_of(plan)._replace(stop=None)
+    batch = new_batch(members, np.full((len(indices), plan.time.count * outputs, *members.initial.shape[1:]), np.nan))
+    batch = replace(batch, span=np.copysign(elapsed, batch.span), marks=batch.marks[0 if outputs else -1 :])
+    progress, unlimited = batch.progress, np.array([np.iinfo(np.int64).max])
+    model = model_of(dynamics, Care.LOCATED)
+    # Another method's error may lie far below its tolerance.
+    rtol = (
+        np.clip(solver.rtol * _IMPLICIT_SHARE, _LEAST_RTOL, _MOST_RTOL) if solver.method in _BY_RODAS else _LEAST_RTOL
+    )
 
-        system, batch, rate = self._midpoint.system, self._batch, np.empty_like(x)
-        calls_left = min(_MOST_CALLS, _IMPLICIT_BUDGET / (self._model.cost + len(x) ** 2 / 16))
+    def run(rows: Indices, tight: Solver, choose: Choice) -> None:
+        progress.state[rows], progress.ending[rows], progress.stage[rows] = (
+            members.initial[rows].reshape(len(rows), -1),
+            0,
+            0,
+        )
+        course = Course(dynamics, tight, choose, batch, rows, members.constants)
+        while course.advance(_WORK, unlimited):
+            pass
 
-        def slope(point: Array, s: float) -> Array:
-            nonlocal calls_left
-            calls_left -= 1
-            if calls_left < 0:
-                raise _OverBudgetError
-            midpoint.slope(system, batch, member, s, point, rate)
-            return rate
-
-        longest = abs(batch.span[member]) * TIMED_STEP_FRACTION / 4 if batch.uses_time else 0.0
-        s, states[marks == 0] = 0.0, x
-        while s < marks[-1]:
-            limit = min(midpoint.enter(system, batch, member, s), marks[-1])
-            inside = (marks > s) & (marks <= limit)
-            times = np.concatenate([[s], marks[inside], [limit]])
-            # LSODA refuses to start towards a time that is within rounding of its own.
-            times[times - s < 1e-14 * s] = s
-            with warnings.catch_warnings(action="ignore", category=ODEintWarning):
-                path, report = odeint(
-                    slope, x, times, rtol=rtol, atol=atol, tcrit=[limit], hmax=longest, mxstep=2**30, full_output=True
-                )
-            if times[-1] > s and not (report["message"] == "Integration successful." and np.isfinite(path).all()):
-                return False
-            s, x, states[inside] = limit, path[-1], path[1:-1]
-        return True
+    if len(rows := np.flatnonzero(~is_stiff)):
+        run(rows, _tighter(solver, _EXPLICIT_RTOL, _EXPLICIT_ATOL_SHARE), _explicit)
+    if len(rows := np.flatnonzero(progress.ending != Ending.FINISHED.value)):
+        first = progress.ending[rows]
+        run(
+            rows,
+            _tighter(solver, float(rtol), _IMPLICIT_SHARE, int(BUDGET / rodas5p.step_work(model)) + 1),
+            rodas5p.choose,
+        )
+        is_unsettled = np.isin(first, BREAKDOWNS) & (progress.ending[rows] != Ending.FINISHED.value)
+        progress.ending[rows[is_unsettled]] = first[is_unsettled]
+    return batch

@@ -1,38 +1,30 @@
 """The work on one range of a plan's members: stepping them, then measuring their errors."""
 
-from functools import cached_property
 from time import perf_counter
 
 import numpy as np
+from numpy.typing import NDArray
 
+from sask.compiler.clock import working_clock
 from sask.formula.evaluate import Array, Indices
-from sask.model.compiled import compile_problem
-from sask.native.jit import working_clock
+from sask.methods import REGISTRY, form_of
+from sask.model.endings import FIRST_FAILURE, Ending
 from sask.run.accuracy import Comparison, exact_errors, judge
+from sask.run.loading import dynamics_of, new_batch
 from sask.run.members import Members
-from sask.run.outcomes import FIRST_FAILURE, Ending, Outcomes
-from sask.run.reference import BreakdownError, Reference
+from sask.run.outcomes import METHODS, Outcomes
+from sask.run.reference import BREAKDOWNS, solve_references
 from sask.run.slices import Resume, positions
-from sask.solvers.batch import (
-    CONTROLS,
-    ELAPSED,
-    EVALUATIONS,
-    FINISHED,
-    NEXT_OUTPUT,
-    OUTPUTS,
-    PENDING,
-    STEPS,
-    UPDATES,
-    WORK,
-)
-from sask.solvers.loading import make_batch
-from sask.solvers.methods import Stepper, method_codes, stepper_for
 from sask.spec.plan import Plan
+from sask.stepping.batch import PROGRESS, Progress, Stage
+from sask.stepping.course import Course
+from sask.stepping.options import Solver
 
 _MOST_WORK = 1e8  # between returns to Python, where the clock is read and Ctrl-C is heard
 _WORK_PER_SECOND = 1e9
 # A member's outputs travel in the resume state until its reference solve. Past this size only its end is checked.
 _LONGEST_HISTORY = 8 << 20
+_CHECKED_AT_ONCE = 16
 _INACCURATE = {Ending.FINISHED: Ending.INACCURATE, Ending.STOPPED: Ending.STOPPED_INACCURATE}
 
 
@@ -42,30 +34,23 @@ class Run:
     def __init__(self, plan: Plan, start: int, stop: int, y: Array, resume: Resume | None = None) -> None:
         self.plan, self.start, self.y = plan, start, y
         self.histories: dict[int, Array] = {}
-        indices = np.arange(start, stop)
-        self._members = Members(plan, indices)
-        self._model = compile_problem(plan.problem)
-        self._groups = plan.sweep.solvers(indices)
+        self._members = Members(plan, np.arange(start, stop))
+        self._groups = plan.sweep.solvers(self._members.indices)
         self._group = 0
-        self._stepper: Stepper | None = None
+        self._current: Course | None = None
         self._keeps_history = plan.member_bytes <= _LONGEST_HISTORY
         self._held = held = {name: array.copy() for name, array in resume.items()} if resume else self._fresh()
-        self._batch = make_batch(
-            self._model, self._members, held["state"], held["control"], held["ending"], y, bool(resume)
-        )
-        self.first_output = self.next_output if resume else np.zeros(len(indices), np.int64)
-        self._evaluations = held["control"][:, EVALUATIONS].copy() if resume else np.zeros(len(indices))
-        self._going = held["ending"] == PENDING
-        if resume and len(kept := held.pop("kept")):
-            y[self._kept_positions()] = kept
+        self._batch = batch = new_batch(self._members, y, Progress(*map(held.pop, PROGRESS)) if resume else None)
+        self._progress = progress = batch.progress
+        self.first_output, self._evaluations = progress.next_output.copy(), progress.evaluations.copy()
+        self._going = progress.ending == Ending.PENDING.value
+        if resume:
+            batch.records = np.empty((len(y), held["records"].shape[1]))
+            batch.records[batch.parked], y[self._kept_positions()] = held.pop("records"), held.pop("kept")
 
     def _fresh(self) -> Resume:
         count = self._members.count
         return {
-            "state": self._members.initial.reshape(count, -1).copy(),
-            "control": np.zeros((count, CONTROLS)),
-            "ending": np.zeros(count, np.int64),
-            "memory": np.zeros(0),
             "seconds": np.zeros(count),
             "exact_error": np.full((count, 2), np.nan),
             "reference_error": np.full((count, 2), np.nan),
@@ -74,21 +59,20 @@ class Run:
 
     @property
     def next_output(self) -> Indices:
-        return self._batch.control[:, NEXT_OUTPUT].astype(np.int64)
+        return self._progress.next_output
 
     @property
     def progress(self) -> float:
-        batch = self._batch
-        covered = batch.control[:, ELAPSED] / np.maximum(np.abs(batch.span), np.finfo(np.float64).tiny)
-        return float(np.where(batch.ending == PENDING, covered, 1.0).mean())
+        covered = self._progress.elapsed / np.maximum(np.abs(self._batch.span), np.finfo(np.float64).tiny)
+        return float(np.where(self._progress.ending == Ending.PENDING.value, covered, 1.0).mean())
 
     def work(self, seconds: float = np.inf, outputs: float = np.inf) -> bool:
         """Go on until about this much time has passed or this many outputs are made. True once all is done."""
-        deadline, batch = perf_counter() + seconds, self._batch
-        batch.allowance[OUTPUTS], work = max(outputs, 1), min(seconds * _WORK_PER_SECOND, _MOST_WORK)
-        while not (done := not self._check(deadline) and not self._step(work)):
-            if perf_counter() >= deadline or batch.allowance[OUTPUTS] <= 0:
-                done = not len(self._held["unchecked"]) and bool(batch.ending.all())
+        deadline, work = perf_counter() + seconds, min(seconds * _WORK_PER_SECOND, _MOST_WORK)
+        allowance = np.array([min(max(outputs, 1), 2**62)], np.int64)
+        while not (done := not self._check() and not self._step(work, allowance)):
+            if perf_counter() >= deadline or allowance[0] <= 0:
+                done = not len(self._held["unchecked"]) and bool(self._progress.ending.all())
                 break
         problem = self.plan.problem
         if problem.observables:
@@ -98,114 +82,119 @@ class Run:
             self.y[rows, columns] = self._members.with_observables(rows, times, states)
         return done
 
-    def _step(self, work: float) -> bool:
+    def _course(self, solver: Solver, rows: Indices) -> Course:
+        choose = REGISTRY[form_of(solver.method, solver.checkpoints is not None)].choose
+        return Course(dynamics_of(self.plan), solver, choose, self._batch, rows, self._members.constants)
+
+    def _step(self, work: float, allowance: Indices) -> bool:
         """Give one allowance to the first solver that has members left. False if none has."""
-        batch, held = self._batch, self._held
         while self._group < len(self._groups):
-            solver, rows = self._groups[self._group]
-            pending = batch.ending == PENDING
-            if len(queue := rows[pending[rows] if len(self._groups) > 1 else pending]):
-                break
-            self._group, self._stepper = self._group + 1, None
-        else:
+            self._current = self._current or self._course(*self._groups[self._group])
+            began = working_clock()
+            if self._current.advance(work, allowance):
+                # Members share the vector lanes, so each is charged by its part of the evaluations.
+                spent, counts = max(working_clock() - began, 0), self._progress.evaluations.copy()
+                fresh, self._evaluations = counts - self._evaluations, counts
+                self._held["seconds"] += fresh * (spent / max(fresh.sum(), 1))
+                return True
+            self._group, self._current = self._group + 1, None
+        return False
+
+    def _check(self) -> bool:
+        """Make the reference solves of some members that have ended, once they fill the lanes. False if none is due."""
+        ending, unchecked = self._progress.ending, self._held["unchecked"]
+        if not len(unchecked):
             return False
-        stepper = self._stepper = self._stepper or stepper_for(self._model, solver, len(rows))
-        if len(held["memory"]) != stepper.memory_size:
-            held["memory"] = np.zeros(stepper.memory_size)
-        batch.allowance[WORK] = max(work, 1)
-        began = working_clock()
-        stepper.advance(batch, queue, held["memory"])
-        # Members share the vector lanes, so each is charged by its part of the evaluations.
-        spent, counts = max(working_clock() - began, 0), batch.control[:, EVALUATIONS].copy()
-        fresh, self._evaluations = counts - self._evaluations, counts
-        held["seconds"] += fresh * (spent / max(fresh.sum(), 1))
+        most = (
+            1 if self.plan.problem.domain else min(max(_LONGEST_HISTORY // self.plan.member_bytes, 1), _CHECKED_AT_ONCE)
+        )
+        if not ending[unchecked[:most]].all():
+            return False
+        taken, self._held["unchecked"] = unchecked[:most], unchecked[most:]
+        taken = taken[ending[taken] < FIRST_FAILURE]
+        for solver, rows in self.plan.sweep.solvers(self._members.indices[taken]) if len(taken) else ():
+            self._compare(solver, taken[rows])
         return True
 
-    @cached_property
-    def _reference(self) -> Reference:
-        return Reference(self._model, self._batch)
-
-    def _check(self, deadline: float) -> bool:
-        """Make the reference solves of members that have ended, as time allows. False if none waits for one."""
-        ending, unchecked = self._batch.ending, self._held["unchecked"]
-        comparisons: dict[int, Comparison] = {}
-        taken = held_bytes = 0
-        while taken < len(unchecked) and ending[row := int(unchecked[taken])]:
-            taken += 1
-            if ending[row] < FIRST_FAILURE and (comparison := self._compare(row)):
-                comparisons[row] = comparison
-                held_bytes += comparison.truth.nbytes
-            if perf_counter() >= deadline or held_bytes > _LONGEST_HISTORY:
-                break
-        self._held["unchecked"] = unchecked[taken:]
+    def _compare(self, solver: Solver, rows: Indices) -> None:
+        progress, states = self._progress, len(self.plan.problem.states)
+        is_stiff = ((progress.stage[rows] >= Stage.WAS_STIFF.value) | (solver.method == "implicit")) & (
+            not self.plan.problem.domain
+        )
+        indices = self._members.indices[rows]
+        truth = solve_references(self.plan, solver, indices, progress.elapsed[rows], is_stiff, self._keeps_history)
+        comparisons = {}
+        for place, (row, verdict) in enumerate(zip(rows.tolist(), truth.progress.ending.tolist(), strict=True)):
+            if verdict == Ending.FINISHED:
+                reached = min(progress.next_output[row], truth.progress.next_output[place])
+                values, truths = (
+                    np.append(y[:reached, :states], end).reshape(reached + 1, -1)
+                    for y, end in ((self.y[row], progress.state[row]), (truth.y[place], truth.progress.state[place]))
+                )
+                comparisons[row] = Comparison(solver, self._members.initial[row].ravel(), values, truths)
+            elif verdict in BREAKDOWNS and progress.ending[row] == Ending.FINISHED:
+                # Fixed steps can jump a singularity, and any method can end on one.
+                progress.ending[row] = Ending.PAST_BREAKDOWN
         for row, (errors, far_off) in zip(comparisons, judge(list(comparisons.values())), strict=True):
             self._held["reference_error"][row] = errors[-1]
             if self._keeps_history:
                 history = self.histories[self.start + row] = np.full((self.plan.time.count, 2), np.nan)
                 history[: len(errors) - 1] = errors[:-1]
             if far_off:
-                ending[row] = _INACCURATE.get(ending[row], ending[row])
-        return taken > 0
-
-    def _compare(self, row: int) -> Comparison | None:
-        batch, model, groups = self._batch, self._model, self._groups
-        ((solver, _),) = groups if len(groups) == 1 else self.plan.sweep.solvers(self._members.indices[[row]])
-        reached = int(batch.control[row, NEXT_OUTPUT]) if self._keeps_history else 0
-        marks, values = np.empty(reached + 1), np.empty((reached + 1, model.size))
-        marks[:-1] = batch.marks[:reached] * (abs(batch.span[row]) if batch.relative_marks else 1)
-        values[:-1] = self.y[row, :reached, : model.states].reshape(reached, model.size)
-        marks[-1], values[-1] = batch.control[row, ELAPSED], batch.state[row]
-        initial = self._members.initial[row].ravel()
-        try:
-            truth = self._reference.solve(row, initial, model.by_unknown(solver.atol), marks)
-        except BreakdownError:
-            # Fixed steps can jump a singularity, and any method can end on one.
-            if batch.ending[row] == Ending.FINISHED:
-                batch.ending[row] = Ending.PAST_BREAKDOWN
-            return None
-        return None if truth is None else Comparison(solver, initial, values, truth)
+                progress.ending[row] = _INACCURATE.get(progress.ending[row], progress.ending[row])
 
     def measure_exact_errors(self) -> None:
         """Of the members that have ended in this run."""
-        if self.plan.problem.exact and len(ended := np.flatnonzero(self._going & (self._batch.ending > 0))):
+        if self.plan.problem.exact and len(ended := np.flatnonzero(self._going & (self._progress.ending > 0))):
             errors = exact_errors(self._members, ended, self._last_times()[ended], self._last_states()[ended])
             self._held["exact_error"][ended] = errors
 
     def _last_times(self) -> Array:
-        batch = self._batch
-        if (batch.ending == FINISHED).all():
+        batch, elapsed = self._batch, self._progress.elapsed
+        if (self._progress.ending == Ending.FINISHED.value).all():
             return self._members.ends
-        elapsed = batch.control[:, ELAPSED]
         return np.where(
             elapsed == np.abs(batch.span), self._members.ends, batch.start + np.copysign(elapsed, batch.span)
         )
 
     def _last_states(self) -> Array:
-        return self._batch.state.reshape(self._members.count, self._model.states, *self.plan.problem.point_shape)
+        return self._progress.state.reshape(self._members.initial.shape)
+
+    def _methods(self) -> NDArray[np.uint8]:
+        """Which schemes computed each member, as an index into METHODS."""
+        method = np.empty(self._members.count, np.uint8)
+        for solver, rows in self._groups:
+            names = [scheme.method.name or solver.method for scheme in self._course(solver, rows).schemes] or [
+                solver.method
+            ]
+            first, both = (METHODS.index(name) if name in METHODS else 0 for name in (names[0], "+".join(names)))
+            part = rows if len(self._groups) > 1 else slice(None)
+            method[part] = np.where(
+                self._progress.stage[part] >= Stage.WAS_STIFF.value, np.uint8(both), np.uint8(first)
+            )
+        return method
 
     def outcomes(self) -> Outcomes:
-        batch, held = self._batch, self._held
-        t, final = self._last_times(), self._last_states()
-        ending, method = batch.ending.astype(np.uint8), np.empty(len(t), np.uint8)
+        progress, held = self._progress, self._held
+        t, final, ending = self._last_times(), self._last_states(), progress.ending.copy()
         ending[held["unchecked"]] = Ending.PENDING
-        for solver, rows in self._groups:
-            part = rows if len(self._groups) > 1 else slice(None)
-            method[part] = method_codes(self._model, solver, batch, part)
         return Outcomes(
             ending=ending,
-            method=method,
+            method=self._methods(),
             t=t,
             final=self._members.with_observables(slice(None), t, final) if self.plan.problem.observables else final,
-            steps=batch.control[:, STEPS].astype(np.int64),
-            updates=batch.control[:, UPDATES].astype(np.int64),
-            rhs_evaluations=self._evaluations.astype(np.int64),
+            steps=progress.steps,
+            updates=progress.updates,
+            rhs_evaluations=progress.evaluations,
             seconds=held["seconds"],
             exact_error=held["exact_error"],
             reference_error=held["reference_error"],
+            culprit=np.where(ending >= FIRST_FAILURE, progress.reported[:, 0], 0).astype(np.int32),
         )
 
     def resume(self) -> Resume:
-        return self._held | {"kept": self.y[self._kept_positions()]}
+        batch, kept = self._batch, self.y[self._kept_positions()]
+        return self._held | vars(batch.progress) | {"records": batch.records[batch.parked], "kept": kept}
 
     def _kept_positions(self) -> tuple[Indices, Indices]:
         """The outputs so far of the members whose reference solve is still to come."""

@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from sask.methods import PAPER, REGISTRY, form_of
 from sask.spec.checker import Checker, EnoughFaults
 from sask.spec.document import Path
 from sask.spec.problem import by_state
 from sask.stepping.options import Solver
 
-METHODS = ("auto", "sask", "ask", "rk4", "dop853")
+METHODS = ("auto", *sorted(REGISTRY.keys() - {"auto", PAPER}))
 PROPAGATORS = ("auto", "eig")
 WHOLE = {"level": 1, "checkpoints": 0, "points": 3, "steps": 1, "max_steps": 1}  # the least value of each
 OPTIONS = (
@@ -26,17 +27,9 @@ OPTIONS = (
 )
 SMALLEST_RTOL = 1e-14
 
-_PAPER = "sask with checkpoints"
-_TAKES = {
-    "auto": ("rtol", "atol"),
-    "dop853": ("rtol", "atol"),
-    "sask": ("rtol", "atol", "level"),
-    _PAPER: ("checkpoints", "radius", "gamma", "level", "propagator"),
-    "ask": ("checkpoints", "radius", "gamma", "points", "propagator"),
-    "rk4": ("steps", "dt"),
-}
+_TAKES = {form: registered.options for form, registered in REGISTRY.items()}
 _DEFAULTS = {form: {key: getattr(Solver(), key) for key in keys} for form, keys in _TAKES.items()}
-_DEFAULTS[_PAPER]["level"] = 1
+_DEFAULTS[PAPER]["level"] = 1
 
 
 def read_options(check: Checker, value: Any, path: Path, states: tuple[str, ...]) -> dict[str, Any]:
@@ -106,7 +99,7 @@ def with_defaults(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _form(options: dict[str, Any]) -> str:
-    return _PAPER if options["method"] == "sask" and "checkpoints" in options else options["method"]
+    return form_of(options["method"], "checkpoints" in options)
 
 
 def _why_not_taken(key: str, form: str) -> str:

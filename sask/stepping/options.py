@@ -8,7 +8,7 @@ from typing import Literal
 class Solver:
     """A method and its options. Options that the method does not take keep their defaults."""
 
-    method: Literal["auto", "sask", "ask", "rk4", "dop853"] = "auto"
+    method: str = "auto"
     rtol: float = 1e-8
     atol: float | tuple[float, ...] = 1e-10  # one number, or one per state
     level: int | None = None  # None leaves it to SASK by tolerance

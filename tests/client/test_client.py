@@ -164,7 +164,7 @@ def test_the_token_comes_from_the_argument_or_the_environment(tmp_path, monkeypa
 
 
 def test_importing_the_client_loads_no_numerics_or_server():
-    heavy = {"numpy", "numba", "fastapi", "distributed", "sqlalchemy"}
+    heavy = {"numpy", "llvmlite", "fastapi", "distributed", "sqlalchemy"}
     code = f"import sys, sask; sask.Client; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 

@@ -3,7 +3,6 @@
 import gc
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 import pytest
 
@@ -81,12 +80,10 @@ def test_what_is_not_a_number_never_reaches_the_code(tree):
         compile_kernels([[(0, tree)]])
 
 
-def test_threads_compile_beside_each_other_and_numba():
+def test_threads_compile_beside_each_other():
     x = np.linspace(0.5, 2, 50)
 
     def work(k):
-        if k % 8 == 0:
-            return numba.njit(lambda value: value + k)(1) == k + 1
         gc.collect(0)
         return np.allclose(compiled([k * node("pow", X, 20 + k // 8)])(x)[0], k * x ** (20 + k // 8), rtol=1e-14)
 

@@ -35,23 +35,32 @@ def test_a_defective_matrix_never_gives_a_wrong_number(case):
 
 
 @each(STANDARD)
-@pytest.mark.parametrize("method", ["sask", "auto"])
+@pytest.mark.parametrize("method", ["sask", "auto", "implicit"])
 def test_standard(case, method):
     member = quietly(with_solver(case, method=method)).member(0)
     check_member(case, member)
     assert member["message"] is None
-    if method == "sask":
-        assert member["method"] == "sask"
+    if method != "auto":
+        assert member["method"] == {"sask": "sask", "implicit": "rodas5p"}[method]
     elif not case["stiff"]:
         assert member["method"] == "dop853"
-    elif case["name"] != "HIRES":  # so mildly stiff that either method may be the quicker
-        assert member["method"] == "dop853+sask"
+    else:
+        assert member["method"] == "dop853+rodas5p"
 
     error = max(abs(member["final"][name] - value) for name, value in case["final"].items())
     assert member["errors"]["reference"]["linf"] == pytest.approx(error, rel=0.05, abs=case["within"] / 1000)
 
 
 @each(EVERYDAY)
-@pytest.mark.parametrize("method", ["sask", "auto"])
+@pytest.mark.parametrize("method", ["sask", "auto", "implicit"])
 def test_everyday(case, method):
     check_member(case, quietly(with_solver(case, method=method)).member(0))
+
+
+@each(load("traps"))
+@pytest.mark.parametrize("method", ["sask", "auto", "implicit"])
+def test_traps(case, method):
+    member = quietly(with_solver(case, method=method)).member(0)
+    check_member(case, member)
+    assert member["errors"]["reference"]["linf"] <= case["within"]
+    assert member["message"] is None or member["message"].endswith(f"met at t = {member['t']:.12g}.")

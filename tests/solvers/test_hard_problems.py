@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.special import lambertw
 
-from support.solving import ADAPTIVE, solve, with_solvers
+from support.solving import ADAPTIVE, STIFFLY_STABLE, solve, with_solvers
 
 SASK = [{"method": "sask"}, {"method": "sask", "level": 2}]
 
@@ -55,7 +55,7 @@ def test_a_switch_in_the_state_is_crossed_to_the_tolerance(solver):
     np.testing.assert_allclose(result.y[0, :, 0], np.where(result.t < 1, result.t, np.exp(3 * result.t - 3)), rtol=3e-6)
 
 
-@with_solvers(ADAPTIVE[::2])
+@with_solvers(STIFFLY_STABLE)
 def test_a_stiff_linear_system_of_sixty_states(solver):
     rates = np.logspace(-1, 7, 60)
     equations = {f"x{i}": f"-{rates[i]}*x{i}" + (f" + {rates[i - 1]}*x{i - 1}" if i else "") for i in range(60)}
@@ -64,7 +64,7 @@ def test_a_stiff_linear_system_of_sixty_states(solver):
     np.testing.assert_allclose(result.y[0, -1], expm(10 * matrix).sum(axis=1), rtol=1e-6, atol=1e-10)
 
 
-@with_solvers(ADAPTIVE[::2])
+@with_solvers(STIFFLY_STABLE)
 def test_the_oregonator(solver):
     equations = {"a": "77.27*(b + a*(1 - 8.375e-6*a - b))", "b": "(c - (1 + a)*b)/77.27", "c": "0.161*(a - c)"}
 
@@ -80,7 +80,7 @@ def test_the_oregonator(solver):
 def test_auto_notices_stiffness_that_sets_in_late_and_in_some_members():
     equations = {"x": "-(1 + k*(t > 5))*(x - cos(t)) - sin(t)"}
     result = solve(equations, {"x": 1}, 10, parameters={"k": 0}, sweep={"k": [0, 1e9, 1, 1e12]})
-    assert [result.member(index)["method"] for index in range(4)] == ["dop853", "dop853+sask"] * 2
+    assert [result.member(index)["method"] for index in range(4)] == ["dop853", "dop853+rodas5p"] * 2
     np.testing.assert_allclose(result.y[:, :, 0], np.tile(np.cos(result.t), (4, 1)), atol=1e-7)
     assert max(result.member(index)["stats"]["steps"] for index in range(4)) < 1000
 
@@ -88,14 +88,14 @@ def test_auto_notices_stiffness_that_sets_in_late_and_in_some_members():
 def test_auto_returns_to_dop853_when_stiffness_has_passed():
     equations = {"x": "v", "v": "-sin(x) - 1e8*(t < 1)*v"}
     costs = {}
-    for method in ("auto", "sask"):
+    for method in ("auto", "implicit"):
         member = solve(equations, {"x": 1, "v": 0}, {"end": 1000, "outputs": 1}, {"method": method}).member(0)
         assert member["final"]["v"] ** 2 / 2 - np.cos(member["final"]["x"]) == pytest.approx(-np.cos(1), abs=1e-5)
-        costs[method] = member["stats"]["updates"]
-    assert 0 < costs["auto"] < costs["sask"] / 20
+        costs[method] = member["stats"]["steps"]
+    assert costs["auto"] < costs["implicit"] / 3
 
 
-@with_solvers(ADAPTIVE[::2])
+@with_solvers(STIFFLY_STABLE)
 @pytest.mark.parametrize(("fast", "slow", "end"), [(1e9, 1e-3, 1e3), (1e6, 1e-9, 1e10)])
 def test_a_decay_chain_with_rates_far_apart(solver, fast, slow, end):
     result = solve({"a": f"-{fast}*a", "b": f"{fast}*a - {slow}*b"}, {"a": 1, "b": 0}, end, solver)

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 import sask
-from sask.model.compiled import compile_problem
 from sask.run.engine import advance
 from sask.run.outcomes import COLUMNS
-from sask.solvers.explicit.fused import fuser_for
 from sask.spec import make_plan
+from sask.stepping import programs
 from support.solving import make_spec, periodic, quietly, with_solvers
 
 SOLVERS = [
@@ -21,6 +20,7 @@ SOLVERS = [
     {"method": "sask", "checkpoints": 40, "radius": 0.4},
     {"method": "sask", "checkpoints": 40, "radius": 0.4, "level": 2},
     {"method": "ask", "checkpoints": 40, "radius": 0.4, "points": 3},
+    {"method": "implicit", "rtol": 1e-5},
 ]
 
 
@@ -105,7 +105,7 @@ def test_fields(solver, equation):
     )
 
 
-@with_solvers([*SOLVERS[:3], SOLVERS[4]])
+@with_solvers(SOLVERS)
 def test_a_member_is_the_same_in_any_lane_and_company(solver):
     dampings = np.random.default_rng(0).uniform(0, 3, 150)
     together = quietly(eventful(solver, dampings) | {"reference": "none"}).y
@@ -114,7 +114,7 @@ def test_a_member_is_the_same_in_any_lane_and_company(solver):
         np.testing.assert_array_equal(apart, together[picked])
 
 
-@with_solvers(SOLVERS[:2])
+@with_solvers([*SOLVERS[:3], SOLVERS[4], SOLVERS[7]])
 @pytest.mark.parametrize(
     "equations",
     [
@@ -123,19 +123,20 @@ def test_a_member_is_the_same_in_any_lane_and_company(solver):
     ],
     ids=["forced", "five states"],
 )
-def test_fusing_the_stages_changes_no_bit(solver, equations):
+def test_specialising_the_program_changes_no_bit(solver, equations, monkeypatch):
     time, sweep = {"start": 3, "end": -1, "outputs": 9}, {"c": np.linspace(0, 2, 100)}
     spec = make_spec(
         equations, dict.fromkeys(equations, 1), time, solver, parameters={"c": 0}, stop="x > 4", sweep=sweep
     )
-    fuser = fuser_for(compile_problem(make_plan(spec).problem), solver["method"] != "rk4")
-    plain = quietly(spec)
-    assert fuser._library is None
-    fuser.work_left = 0
-    fused = quietly(spec)
-    assert fuser._library is not None
-    assert fused.y.tobytes() == plain.y.tobytes()
-    assert fused.members.drop(columns="stats.seconds").equals(plain.members.drop(columns="stats.seconds"))
+    results = []
+    for work in (np.inf, 0):
+        monkeypatch.setattr(programs, "_WORK_BEFORE_SPECIALISING", work)
+        programs._specialised.cache_clear()
+        results.append(quietly(spec))
+    assert programs._specialised.cache_info().currsize
+    plain, specialised = results
+    assert specialised.y.tobytes() == plain.y.tobytes()
+    assert specialised.members.drop(columns="stats.seconds").equals(plain.members.drop(columns="stats.seconds"))
 
 
 @with_solvers([{"method": "rk4", "steps": 3000}, {"method": "auto"}])

@@ -6,7 +6,8 @@ import pytest
 
 import sask
 
-ADAPTIVE = [{"method": "sask"}, {"method": "dop853"}, {"method": "auto"}]
+ADAPTIVE = [{"method": "sask"}, {"method": "dop853"}, {"method": "auto"}, {"method": "implicit"}]
+STIFFLY_STABLE = [solver for solver in ADAPTIVE if solver["method"] != "dop853"]
 FIXED = [{"method": "rk4", "steps": 4000}, {"method": "sask", "checkpoints": 2000, "gamma": 1, "level": 2}]
 
 

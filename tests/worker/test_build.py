@@ -31,5 +31,7 @@ def test_its_place_line_ends_stray_files_and_plots_do_not(copy):
 
 
 def test_the_service_learns_its_build_without_loading_the_solvers():
-    check = "import sys, sask_service.backend; assert 'sask_worker.build' in sys.modules and 'numba' not in sys.modules"
+    check = (
+        "import sys, sask_service.backend; assert 'sask_worker.build' in sys.modules and 'llvmlite' not in sys.modules"
+    )
     subprocess.run([sys.executable, "-c", check], check=True)

@@ -67,7 +67,7 @@ def pack_outcomes(outcomes: Outcomes) -> bytes:
 
 def unpack_outcomes(blob: bytes, rows: slice | Indices = slice(None)) -> Outcomes:
     stored = arrays.decode(blob)
-    return Outcomes(**{name: stored[name].rows(rows) for name in COLUMNS})
+    return Outcomes.of({name: stored[name].rows(rows) for name in COLUMNS if name in stored})
 
 
 def unpack_final(blob: bytes, rows: slice) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from sask.formula.evaluate import Array, Indices
+from sask.model.endings import FIRST_FAILURE
 from sask.results.plots import canvas
 from sask.results.plots.canvas import Sheet
 from sask.results.plots.kinds import solver_targets
@@ -17,7 +18,6 @@ from sask.results.report import UnavailableError
 from sask.results.report.members import error_history, member_times
 from sask.results.report.source import read_outcomes
 from sask.results.report.tables import ERRORS, error_columns
-from sask.run.outcomes import FIRST_FAILURE
 
 MOST_LINES = 16
 MOST_MEMBERS = 4096

@@ -12,13 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from sask.formula.evaluate import Array, Indices
+from sask.model.endings import STOPPED_EARLY
 from sask.results.plots import canvas
 from sask.results.plots.canvas import Sheet
 from sask.results.plots.view import View, drawable, evenly
 from sask.results.report import RequestError
 from sask.results.report.source import gather_outcomes
 from sask.results.report.tables import target_columns
-from sask.run.outcomes import STOPPED_EARLY
 
 MOST_LINES = 48
 MOST_DOTS = 5000

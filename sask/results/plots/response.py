@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sask.formula.evaluate import Array, Indices
+from sask.model.endings import FIRST_FAILURE, Ending
 from sask.results.plots import canvas
 from sask.results.plots.canvas import Sheet
 from sask.results.plots.view import View, drawable, evenly
 from sask.results.report.source import read_outcomes
 from sask.results.report.tables import Column, target_columns
-from sask.run.outcomes import FIRST_FAILURE, Ending
 
 MOST_POINTS = 5000
 MAP_PIXELS = 400

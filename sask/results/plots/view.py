@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sask.formula.evaluate import Array, Indices
+from sask.model.endings import DOUBTFUL, FIRST_FAILURE, Ending
 from sask.results.plots.canvas import Alert
 from sask.results.report import RequestError, Selection, Source
 from sask.results.report.selection import parse_variables, position
 from sask.results.report.source import read_outcomes
 from sask.results.report.tables import target_columns
-from sask.run.outcomes import DOUBTFUL, FIRST_FAILURE, Ending
 from sask.spec.plan import Plan
 
 MOST_PANELS = 12

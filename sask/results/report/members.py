@@ -12,7 +12,8 @@ from sask.formula.evaluate import Array, Indices
 from sask.results.report.selection import choose, position
 from sask.results.report.source import Source, gather_outcomes, gather_y, read_outcomes
 from sask.results.report.tables import ERRORS, NORMS, STATS, Column, Getter, error_columns, id_column, member_getters
-from sask.run.outcomes import METHODS, STATUSES, Outcomes, describe
+from sask.run.messages import message_of
+from sask.run.outcomes import METHODS, STATUSES, Outcomes
 from sask.spec.plan import Plan
 
 
@@ -44,7 +45,7 @@ def _record(plan: Plan, index: int, status: int, outcomes: Outcomes, row: int) -
         **{name: ids[0] for name, ids in id_column(plan, np.array([index])).items()},
         "values": plan.sweep.describe(index),
         "status": STATUSES[status],
-        "message": describe(outcomes.ending[row], outcomes.t[row]),
+        "message": message_of(plan, outcomes, row),
         "method": METHODS[outcomes.method[row]],
         "t": plain(outcomes.t[row]),
         "final": dict(zip(plan.problem.variables, plain(outcomes.final[row]), strict=True)),

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from sask.formula.evaluate import Indices
+from sask.model.endings import DOUBTFUL, Ending
 from sask.results.report.members import plain
 from sask.results.report.source import Source, read_outcomes
 from sask.results.report.tables import ERRORS, NORMS, STATS, Column, member_getters
-from sask.run.outcomes import DOUBTFUL, METHODS, STATUSES, Ending
+from sask.run.outcomes import METHODS, STATUSES
 
 
 def _spread(parts: list[tuple[Indices, Column]]) -> dict[str, Any]:

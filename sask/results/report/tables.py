@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sask.formula.evaluate import Array, Indices
+from sask.model.endings import Ending
 from sask.results.report.selection import Selection
-from sask.run.outcomes import METHODS, STATUSES, Ending, Outcomes, describe
+from sask.run.messages import message_of
+from sask.run.outcomes import METHODS, STATUSES, Outcomes
 from sask.spec.plan import Plan
 from sask.text import printable
 
@@ -71,10 +73,10 @@ def error_columns(outcomes: Outcomes, against: str) -> Array:
     return getattr(outcomes, f"{against}_error")
 
 
-def _messages(outcomes: Outcomes) -> Column:
+def _messages(plan: Plan, outcomes: Outcomes) -> Column:
     messages = np.full(len(outcomes), None, object)
     for row in np.flatnonzero(outcomes.ending > Ending.FINISHED):
-        messages[row] = describe(outcomes.ending[row], outcomes.t[row])
+        messages[row] = message_of(plan, outcomes, int(row))
     return messages
 
 
@@ -98,7 +100,7 @@ def member_getters(plan: Plan) -> dict[str, Getter]:
         **({} if plan.sweep.row_ids is None else {"id": lambda indices, _: id_column(plan, indices)["id"]}),
         **{f"values.{target}": partial(value, target) for target in plan.sweep.targets},
         "status": lambda _, outcomes: status_column(outcomes.status),
-        "message": lambda _, outcomes: _messages(outcomes),
+        "message": lambda _, outcomes: _messages(plan, outcomes),
         "method": lambda _, outcomes: np.array(METHODS, object)[outcomes.method],
         "t": lambda _, outcomes: outcomes.t,
         **{f"final.{name}": partial(final, place) for place, name in enumerate(plan.problem.variables)},

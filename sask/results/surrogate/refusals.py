@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from sask.errors import RequestError, UnavailableError
 from sask.formula.evaluate import Array
-from sask.run.outcomes import FIRST_FAILURE, STOPPED_EARLY, Ending, Outcomes, describe
+from sask.model.endings import FIRST_FAILURE, STOPPED_EARLY, Ending
+from sask.run.messages import message_of
+from sask.run.outcomes import Outcomes
 from sask.spec.plan import Plan
 
 _EDGE = 1e-15  # relative: how far rounding may put a range's own bound outside it
@@ -41,7 +43,7 @@ def require_complete(plan: Plan, outcomes: Outcomes) -> None:
 def name_first(plan: Plan, outcomes: Outcomes, members: NDArray[np.bool_]) -> str:
     """A sentence on the first of these members, with its own message."""
     index = int(members.argmax())
-    message = describe(outcomes.ending[index], outcomes.t[index])
+    message = message_of(plan, outcomes, index)
     return f"The first is member {index} ({name_values(plan, index)})" + (f": {message}" if message else ".")
 
 

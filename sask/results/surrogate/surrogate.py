@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sask.formula.evaluate import Array
+from sask.model.endings import DOUBTFUL
 from sask.results.surrogate import convergence
 from sask.results.surrogate.expansion import Expansion
 from sask.results.surrogate.noise import noise_levels
 from sask.results.surrogate.refusals import name_first, require_complete, require_sparse_grid, unit_points
 from sask.results.surrogate.trial import Trial
-from sask.run.outcomes import DOUBTFUL, Outcomes
+from sask.run.outcomes import Outcomes
 from sask.run.probes import Probes
 from sask.spec.plan import Plan
 

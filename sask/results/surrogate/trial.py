@@ -6,9 +6,10 @@ import numpy as np
 
 from sask.errors import UnavailableError
 from sask.formula.evaluate import Array
+from sask.model.endings import FIRST_FAILURE, STOPPED_EARLY, Ending
 from sask.results.surrogate.expansion import Expansion
 from sask.results.surrogate.refusals import name_values
-from sask.run.outcomes import FIRST_FAILURE, STOPPED_EARLY, Ending, describe
+from sask.run.messages import message_of
 from sask.run.probes import Probes, probe_plan
 from sask.spec.plan import Plan
 
@@ -39,5 +40,5 @@ class Trial:
         if np.isfinite(miss := self.misses[probe, column]):
             return f"{place} a solve gives {self._values[probe, column]:.6g} for {name}, and the fit is {miss:.3g} off."
         if ending >= FIRST_FAILURE or ending in STOPPED_EARLY:
-            return f"{place} a solve did not reach the end: {describe(ending, self._outcomes.t[probe])}"
+            return f"{place} a solve did not reach the end: {message_of(self._plan, self._outcomes, probe)}"
         return f"{place} a solve has no finite value for {name}."

@@ -1,0 +1,77 @@
+"""Stand-ins for a program's inputs. They note what is asked of them, and it is looked up when the program is bound."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from sask.compiler.trace.state import tracing
+from sask.compiler.values import Real
+
+Result = TypeVar("Result")
+
+
+def _operator(function: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[[Any, Any], Any]:
+    def method(self: Given, other: Any) -> Any:
+        if not isinstance(other, Given | int | float):
+            return NotImplemented
+        return derived(function, other, self) if reflected else derived(function, self, other)
+
+    return method
+
+
+class Given:
+    """`function(*arguments)`, or without a function an input itself."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, function: Callable[..., Any] | None = None, arguments: tuple[Any, ...] = ()) -> None:
+        self._function, self._arguments = function, arguments
+        self._derived: dict[Any, Given] = {}
+        below = [argument._inputs for argument in arguments if isinstance(argument, Given)]
+        self._inputs: frozenset[Given] = frozenset().union(*below) if function else frozenset([self])
+
+    def __getattr__(self, name: str) -> Any:
+        return derived(getattr, self, name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return derived(operator.call, self, *arguments)
+
+    def __bool__(self) -> bool:
+        raise TypeError("This is not known until the program runs. Use `when` or `where`.")
+
+    def spread(self) -> Real:
+        return tracing().spread(tracing().read(self, "double"))
+
+    __add__, __radd__ = _operator(operator.add), _operator(operator.add, True)
+    __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, True)
+    __mul__, __rmul__ = _operator(operator.mul), _operator(operator.mul, True)
+    __truediv__, __rtruediv__ = _operator(operator.truediv), _operator(operator.truediv, True)
+    __floordiv__, __pow__ = _operator(operator.floordiv), _operator(operator.pow)
+    __lt__, __le__, __gt__, __ge__ = map(_operator, (operator.lt, operator.le, operator.gt, operator.ge))
+
+
+def derived(function: Callable[..., Result], *arguments: Any) -> Result:
+    """`function(*arguments)`: now if they are all known, and otherwise when the program is bound."""
+    first = next((argument for argument in arguments if isinstance(argument, Given)), None)
+    if first is None:
+        return function(*arguments)
+    key = function, *(id(each) if isinstance(each, Given) else (type(each), each) for each in arguments)
+    if key not in first._derived:
+        first._derived[key] = Given(function, arguments)
+    return first._derived[key]  # type: ignore[return-value]
+
+
+def look_up(value: Any, known: dict[Given, Any]) -> Any:
+    """`known` holds the inputs, and gains what is derived from them."""
+    if not isinstance(value, Given):
+        return value
+    if value not in known:
+        assert value._function
+        known[value] = value._function(*[look_up(argument, known) for argument in value._arguments])
+    return known[value]
+
+
+def depends_on(value: Any, given: Given) -> bool:
+    return isinstance(value, Given) and given in value._inputs

@@ -1,0 +1,217 @@
+"""Periodic fields. The unknowns are their values at the grid points, field after field, for one member at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sask.compiler import LANES, Library, compile_kernels
+from sask.compiler.trace import (
+    Cell,
+    Each,
+    Index,
+    Stack,
+    Table,
+    Vector,
+    call,
+    largest,
+    real,
+    smaller,
+    span,
+    spend,
+    subroutine,
+    when,
+)
+from sask.formula.derivative import along
+from sask.formula.evaluate import Indices
+from sask.formula.tree import Node, leaf, number, substitute, walk
+from sask.model.base import Dynamics, Linearisation, Model, System
+from sask.model.behaviour import Care
+from sask.model.convolution import Convolutions, Convolver, plan_convolutions
+from sask.model.dense_lu import LARGEST_FACTORED, DenseLinearisation
+from sask.model.field_response import Response, UnstructuredError, field_response
+from sask.model.programs import Circulants, Rows, Stages, schedule
+from sask.model.structure import Pattern
+
+
+@dataclass(frozen=True)
+class Linked:
+    """Stages with their kernels compiled, and all that it takes to run them."""
+
+    addresses: Indices  # 0 for a stage with nothing to compute pointwise
+    steps: Indices  # the convolutions: (source row, target row, circulant)
+    first_step: Indices  # by stage, and one more
+    output: int
+    rows: int
+    convolutions: Convolutions
+    library: Library  # owns the code
+
+
+def _link(stages: Stages, rows: Rows, convolutions: Convolutions) -> Linked:
+    library = compile_kernels([kernel for kernel in stages.kernels if kernel])
+    addresses, steps = iter(library.addresses), np.array(stages.convolutions, np.int64).reshape(-1, 4)
+    return Linked(
+        addresses=np.array([next(addresses) if kernel else 0 for kernel in stages.kernels], np.int64),
+        steps=steps[:, 1:].copy(),
+        first_step=np.searchsorted(steps[:, 0], np.arange(len(stages.kernels) + 1)),
+        output=stages.output,
+        rows=rows.count,
+        convolutions=convolutions,
+        library=library,
+    )
+
+
+class Sheet:
+    """The rows that some programs of a field model share: the fields, t, x, and then their own."""
+
+    def __init__(self, system: System, largest_program: Linked) -> None:
+        self._system, self._model = system, system.model
+        self._rows = Stack(largest_program.rows, self._model.points)
+        self._convolver = Convolver(largest_program.convolutions)
+        self[self._model.states + 1].fill_from(Table(self._model.x))
+
+    def __getitem__(self, row: Any) -> Vector:
+        return self._rows[row]
+
+    def put(self, first_row: Any, unknowns: Each) -> None:
+        points = self._model.points
+        for field in span(self._model.states):
+            self[first_row + field][...] = unknowns.shifted(field * points)
+
+    def put_point(self, point: Vector) -> None:
+        self.put(0, point)
+        self[self._model.states][...] = point[self._system.size]
+
+    def take(self, first_row: Any, unknowns: Vector, factors: Vector | None = None) -> None:
+        """It spills beyond the last unknown."""
+        points = self._model.points
+        for field in span(self._model.states):
+            values = self[first_row + field]
+            scaled = values * factors.part(field * points, points) if factors else values
+            unknowns.part(field * points, points, spills=True)[...] = scaled
+
+    def run(self, program: Linked) -> None:
+        addresses, steps, first_step = (
+            Table(each, 64) for each in (program.addresses, program.steps, program.first_step)
+        )
+        self._run(addresses, steps, first_step, Index.of(program.addresses.size))
+
+    @subroutine
+    def _run(self, addresses: Table, steps: Table, first_step: Table, stages: Index) -> None:
+        rows, pitch = self._rows, self._rows.pitch
+        for stage in span(stages):
+            with when(addresses[stage]):
+                columns = (self._model.points + (LANES - 1)) // LANES * LANES
+                call(addresses[stage], rows, self._system.arguments, rows, columns, pitch, 1)
+            for step in span(3 * first_step[stage], 3 * first_step[stage + 1], 3):
+                source, target = (Table(rows[steps[step + k]].pointer) for k in range(2))
+                self._convolver.convolve(steps[step + 2], source, target)
+        spend(self._model.cost)
+
+
+class FieldSystem(System):
+    is_flat = True
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self._sheet = Sheet(self, model.reductions)
+        self._inputs = Vector(model.states + 2 + model.reduction_count, by_lane=True)
+
+    @subroutine
+    def rates(self, point: Vector, out: Vector) -> None:
+        self._sheet.put_point(point)
+        self._sheet.run(self.model.rates)
+        self._sheet.take(self.model.rates.output, out)
+
+    @subroutine
+    def _reduce(self, point: Vector) -> None:
+        model = self.model
+        self._inputs[model.states] = point[self.size]
+        with when(model.reduction_count):
+            self._sheet.put_point(point)
+            self._sheet.run(model.reductions)
+        for index in span(model.reduction_count):
+            least = Cell(real(np.inf))
+            for at in span(model.points):
+                least.value = smaller(self._sheet[model.reductions.output + index][at], least.value)
+            self._inputs[model.states + 2 + index] = least.value
+
+    def rule_inputs(self, point: Vector) -> Vector:
+        self._reduce(point)
+        return self._inputs
+
+    def share_largest(self, vector: Vector) -> None:
+        for field in span(self.model.states):
+            values = vector.part(field * self.model.points, self.model.points)
+            values[...] = largest(values)
+
+    def linearisation(self) -> Linearisation:
+        model, tangent = self.model, self.model.tangent
+        sheet, first = Sheet(self, tangent), model.states + 2
+
+        def apply(direction: Vector, out: Vector) -> None:
+            sheet.put(first, direction)
+            sheet[first + model.states][...] = direction[self.size]
+            sheet.run(tangent)
+            sheet.take(tangent.output, out)
+
+        return DenseLinearisation(self.size, sheet.put_point, apply)
+
+
+class FieldModel(Model):
+    system = FieldSystem
+
+    def __init__(self, dynamics: Dynamics, care: Care) -> None:
+        assert dynamics.domain
+        self.domain, self.points, self.x = dynamics.domain, dynamics.domain.points, dynamics.domain.x
+        super().__init__(dynamics, care)
+        # The rules see a field through its reductions alone, which they read as further rows.
+        least = [each for each in walk([*self._margins, *self._changes]) if each.op == "least"]
+        as_rows = {each: leaf("row", row) for row, each in enumerate(least, self.states + 2)}
+        self._margins, self._changes = substitute(self._margins, as_rows), substitute(self._changes, as_rows)
+        self.reduction_count = len(least)
+        self.rates, self.reductions = self._programs(self.equations, [each.args[0] for each in least] or [number(0)])
+        derivatives = sum(each.op == "dx" for each in walk(self.equations))
+        self.cost = (self.cost + derivatives * min(self.points // 3, 120)) * (1 + self.points // 8)
+
+    def _programs(self, *groups: Sequence[Node], inputs: int = 0) -> list[Linked]:
+        """Programs for one sheet, on which some rows after x are further inputs."""
+        rows, circulants = Rows(self.states + 2 + inputs), Circulants(self.domain)
+        return self._linked([schedule(circulants.lower(group), rows) for group in groups], rows, circulants)
+
+    def _linked(self, programs: list[Stages], rows: Rows, circulants: Circulants) -> list[Linked]:
+        convolutions = plan_convolutions(self.points, circulants.taps, circulants.symbols)
+        return [_link(program, rows, convolutions) for program in programs]
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern.dense(self.size, self.axes)
+
+    @cached_property
+    def tangent(self) -> Linked:
+        """The derivative of f along the direction, in the fields and t, that the rows after x hold."""
+        direction = {leaf("row", row): leaf("row", self.states + 2 + row) for row in range(self.states + 1)}
+        return self._programs(along(self.equations, direction), inputs=len(direction))[0]
+
+    @cached_property
+    def response(self) -> "LinkedResponse | None":
+        """Level 1 without matrices, for the PDEs that allow it."""
+        rows, circulants = Rows(self.states + 2), Circulants(self.domain)
+        try:
+            layout = field_response(circulants.lower(self.equations), circulants, rows)
+        except UnstructuredError:
+            return None
+        return LinkedResponse(layout, *self._linked([layout.coefficients, layout.action], rows, circulants))
+
+    @property
+    def factoring_cost(self) -> float:
+        return 2 * self.size * self.cost + self.size**3 / 30 if self.size <= LARGEST_FACTORED else np.inf
+
+
+@dataclass(frozen=True)
+class LinkedResponse:
+    layout: Response
+    coefficients: Linked
+    action: Linked

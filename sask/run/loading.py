@@ -1,0 +1,25 @@
+"""From a plan's members to what the driver takes."""
+
+import numpy as np
+
+from sask.formula.evaluate import Array
+from sask.model.base import Dynamics
+from sask.run.members import Members
+from sask.spec.plan import Plan
+from sask.stepping.batch import Batch, Progress
+
+
+def dynamics_of(plan: Plan) -> Dynamics:
+    problem = plan.problem
+    return Dynamics(problem.equations, problem.stop, plan.time.breaks, problem.domain)
+
+
+def new_batch(members: Members, y: Array, progress: Progress | None = None) -> Batch:
+    """`y` is `[member, time, variable]`, and perhaps `point`. The driver fills in its states, which come first."""
+    time, span = members.plan.time, members.ends - members.plan.time.start
+    if isinstance(time.outputs, int):
+        marks, unit = np.arange(time.outputs) / (time.outputs - 1) if time.outputs > 1 else np.ones(1), np.abs(span)
+    else:
+        marks, unit = np.abs(time.outputs - time.start), np.ones(members.count)
+    progress = progress or Progress.at_start(members.initial, reported=1)
+    return Batch(time.start, span, np.append(marks, np.inf), unit, y, progress, np.empty((members.count, 0)))

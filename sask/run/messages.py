@@ -1,0 +1,24 @@
+"""What a member's ending has to say."""
+
+from functools import lru_cache
+
+from sask.formula.writing import written
+from sask.model.behaviour import Care
+from sask.model.endings import Ending, describe
+from sask.model.kinds import model_of
+from sask.run.loading import dynamics_of
+from sask.run.outcomes import Outcomes
+from sask.spec.plan import Plan
+
+_WITH_CULPRIT = (Ending.CHATTERS, Ending.NEGATIVE_ROOT)
+
+
+@lru_cache(maxsize=8)
+def _culprits(plan: Plan) -> list[str]:
+    culprits = model_of(dynamics_of(plan), Care.SLIDING).rules.culprits
+    return [each if isinstance(each, str) else written(each, plan.problem.states) for each in culprits]
+
+
+def message_of(plan: Plan, outcomes: Outcomes, row: int) -> str | None:
+    ending = outcomes.ending[row]
+    return describe(ending, outcomes.t[row], _culprits(plan)[outcomes.culprit[row]] if ending in _WITH_CULPRIT else "")

@@ -1,1 +1,0 @@
-"""Runge-Kutta methods, with a sweep's members in vector lanes."""

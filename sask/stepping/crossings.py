@@ -1,0 +1,147 @@
+"""Finds the first place within a step where one of the model's margins turns negative.
+
+The ends of a step say nothing of a window that opens and closes within it. So the interpolant is sampled, and looked
+at more closely wherever the margins bend enough to dip below zero between two samples.
+"""
+
+import numpy as np
+
+from sask.compiler.trace import (
+    Cell,
+    Flag,
+    Index,
+    Mask,
+    Real,
+    Stack,
+    Vector,
+    larger,
+    largest,
+    nowhere,
+    real,
+    repeat,
+    smaller,
+    span,
+    spend,
+    subroutine,
+    when,
+    where,
+)
+from sask.stepping.lanes import ARRIVED, EPSILON, Lanes
+from sask.stepping.method import Method
+
+_PARTS = 4  # of a window
+_NARROWEST = 2.0**-40
+_MOST_WINDOWS = 64  # that are doubted. A margin that is all rounding would be for ever
+_MOST_PROBES = 150
+_HOP = 1e-9  # of the time so far
+
+
+class Crossings:
+    def __init__(self, lanes: Lanes, method: Method) -> None:
+        self._lanes, self._control, self._method = lanes, lanes.control, method
+        self._count = lanes.model.margin_count
+        self._probe, self._samples = Vector(lanes.size), Stack(_PARTS + 1, self._count, by_lane=True)
+        self._low, self._high, self._bend, self._seen = (Vector(self._count, by_lane=True) for _ in range(4))
+
+    @subroutine
+    def _look(self, after: Real, theta: Real, wanted: Mask, out: Vector) -> None:
+        """The margins at a share of the step. Its ends are exact."""
+        lanes, probe, is_inside = self._lanes, self._probe, wanted & (theta > 0) & (theta < 1)
+        with when(is_inside):
+            self._method.inside(theta, is_inside, probe)
+        probe[...] = where(theta >= 1, lanes.trial, where(theta > 0, probe, lanes.x))
+        probe[lanes.size] = lanes.time_at(self._s_at(after, theta))
+        lanes.system.margins(probe, out)
+        spend(lanes.model.cost + 20 * lanes.size)
+
+    def _s_at(self, after: Real, theta: Real) -> Real:
+        return where(theta >= 1, after, smaller(self._control.s + theta * (after - self._control.s), after))
+
+    def cut(self, after: Real, accepted: Mask) -> Real:
+        """Returns where the step ends: just past its first crossing, if it has one."""
+        low, high = self._bracket(after, accepted)
+        reached = Cell(after)
+        with when(high <= 1):
+            crossed = high <= 1
+            theta = self._narrow(after, low, high)
+            self._look(after, theta, crossed, self._seen)
+            reached.update(crossed, self._s_at(after, theta))
+            self._control.update(crossed, arrival=ARRIVED)
+        return reached.value
+
+    def move_back(self) -> None:
+        """Put the state at the crossing in `lanes.trial`, once the interpolant has no more use for that."""
+        self._lanes.trial.update(self._control.arrival > 0, self._probe)
+
+    def _bracket(self, after: Real, accepted: Mask) -> tuple[Real, Real]:
+        """The shares of the step between which the first crossing lies alone. Both are infinite if there is none."""
+        samples, going, windows = self._samples, Cell(accepted), Cell(Index.of(0))
+        first, width, low, high = (Cell(real(start)) for start in (0.0, 1.0, np.inf, np.inf))
+        with repeat() as go_on_if:
+            go_on_if(going.value)
+            begin, part = first.value, width.value / _PARTS
+            for j in span(Index.of(_PARTS + 1)):
+                self._look(after, begin + part * j, going.value, samples[j])
+            bends = [abs(samples[j - 1] - 2 * samples[j] + samples[j + 1]) for j in range(1, _PARTS)]
+            self._bend[...] = larger(larger(bends[0], bends[1]), bends[2])
+            may_doubt = (part > _NARROWEST) & (windows.value < _MOST_WINDOWS)
+            clear = Cell(going.value)
+            for j in span(Index.of(_PARTS)):
+                # A parabola with second difference d has no two roots between g and g' unless |g| + |g'| < d/2.
+                is_doubtful = _any(abs(samples[j]) + abs(samples[j + 1]) < 2 * self._bend) & may_doubt & clear.value
+                is_found = _any(samples[j + 1] < 0) & ~is_doubtful & clear.value
+                first.update(is_doubtful, begin + part * j)
+                width.update(is_doubtful, part)
+                low.update(is_found, begin + part * j)
+                high.update(is_found, begin + part * (j + 1))
+                self._low.update(is_found, samples[j])
+                self._high.update(is_found, samples[j + 1])
+                clear.value &= ~(is_doubtful | is_found)
+            first.update(clear.value, begin + width.value)
+            width.update(clear.value, smaller(2 * width.value, 1 - first.value))
+            going.value &= (high.value > 1) & (first.value < 1)
+            windows.value += 1
+        return low.value, high.value
+
+    def _narrow(self, after: Real, first_low: Real, first_high: Real) -> Real:
+        """The Illinois method, on whichever margin would cross first."""
+        lanes, control = self._lanes, self._control
+        low, high, side, probes = Cell(first_low), Cell(first_high), Cell(real(0.0)), Cell(Index.of(0))
+        coarsest = where(Flag.of(lanes.model.uses_time), lanes.rounding(control.s), 4 * EPSILON * control.s)
+        finest = coarsest / (after - control.s) + 1e-20
+        with repeat() as go_on_if:
+            width = high.value - low.value
+            going = (width > 4 * EPSILON * high.value + finest) & (probes.value < _MOST_PROBES)
+            go_on_if(going)
+            rest = largest(where(self._high < 0, self._high / (self._high - larger(self._low, 0.0)), 0.0))
+            halves = (probes.value > 12) & (probes.value % 2).equals(0)  # where a margin is not smooth
+            least = larger(1e-3, smaller(finest / width, 0.5) / 2)
+            share = where(halves | (rest > 1), 0.5, smaller(larger(1 - rest, least), 1 - least))
+            theta = low.value + share * width
+            self._look(after, theta, going, self._seen)
+            is_past = _any(self._seen < 0)
+            weight = where(side.value.equals(where(is_past, 1.0, -1.0)), 0.5, 1.0)
+            self._low[...] = where(is_past, weight * self._low, self._seen)
+            self._high[...] = where(is_past, self._seen, weight * self._high)
+            high.update(going & is_past, theta)
+            low.update(going & ~is_past, theta)
+            side.value = where(is_past, 1.0, -1.0)
+            probes.value += 1
+        return high.value
+
+    def hop(self, stuck: Mask) -> Mask:
+        """A switch on the edge of the equations' domain can be neared, but no step crosses it. Returns who got over."""
+        lanes, control, probe, hopped = self._lanes, self._control, self._probe, Cell(nowhere())
+        with when(stuck):
+            s = smaller(control.s * (1 + _HOP), control.limit)
+            probe[...] = lanes.x + lanes.signed(s) * lanes.slope
+            probe[lanes.size] = lanes.time_at(s)
+            lanes.system.margins(probe, self._seen)
+            hopped.value = stuck & _any(self._seen < 0)
+            lanes.x.update(hopped.value, probe)
+            control.update(hopped.value, s=s, arrival=ARRIVED, ending=0)
+        return hopped.value
+
+
+def _any(holds: Vector) -> Mask:
+    return largest(where(holds, 1.0, 0.0)) > 0

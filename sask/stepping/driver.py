@@ -1,0 +1,142 @@
+"""The loop that runs members through the lanes. A lane whose member ends takes the next, so none waits for another."""
+
+from typing import Any
+
+import numpy as np
+
+from sask.compiler.trace import (
+    Cell,
+    Flag,
+    Index,
+    Mask,
+    Real,
+    each_lane,
+    everywhere,
+    lanes_of,
+    nowhere,
+    repeat,
+    spend,
+    spent,
+    tracing,
+    when,
+    where,
+)
+from sask.model.endings import FIRST_FAILURE, Ending
+from sask.stepping.changes import settle
+from sask.stepping.crossings import Crossings
+from sask.stepping.lanes import ARRIVED, Lanes
+from sask.stepping.method import Method
+from sask.stepping.outputs import Outputs
+from sask.stepping.seating import Seating
+
+_NO_TIME = 1e-9  # of the time so far and the step
+_CHATTER_BEFORE_CARE, _CHATTER_BEFORE_FAILURE = 4, 32  # the second with four more for each margin
+
+
+class Driver:
+    def __init__(self, lanes: Lanes, method: Method, shift: Any) -> None:
+        self._lanes, self._control, self._model, self._method, self._shift = (
+            lanes,
+            lanes.control,
+            lanes.model,
+            method,
+            shift,
+        )
+        self._outputs, self._crossings = Outputs(lanes, method, shift), Crossings(lanes, method)
+        self.seating = Seating(lanes, method, self._outputs, shift)
+
+    def run(self) -> None:
+        control, has_stepped = self._control, Cell(Flag.of(False))
+        self.seating.vacate()
+        due = Cell(lanes_of(everywhere()))
+        with repeat() as go_on_if:
+            with when(due.value):
+                self._attend(due.value)
+            is_spent = (spent() >= self._shift.work) | (self._outputs.allowed <= 0)
+            go_on_if(Flag.of(self.seating.seated.value) & ~(is_spent & has_stepped.value))
+            self._step()
+            has_stepped.value = Flag.of(True)
+            has_news = control.arrival + control.ending + control.is_leaving > 0
+            due.value = lanes_of(has_news | (control.mark <= control.s) | (control.steps >= control.review))
+        for _ in each_lane(lanes_of(self._lanes.occupied)):
+            self.seating.release()
+
+    def _attend(self, first_due: Index) -> None:
+        """See to changes, outputs and endings, and fill the lanes that this frees."""
+        control, due, is_stale = self._control, Cell(first_due), Cell(Flag.of(False))
+        with repeat() as go_on_if:
+            with when(self._model.has_rules), when(control.arrival.equals(ARRIVED)):
+                settle(self._lanes)
+                is_stale.value = Flag.of(True)
+            newcomers = Cell(Index.of(0))
+            for lane in each_lane(due.value):
+                with when(self._lanes.occupied):
+                    self._attend_one()
+                with when(Flag.of(~self._lanes.occupied) & self.seating.waiting):
+                    self.seating.seat_next()
+                    newcomers.value |= 1 << lane
+            due.value = newcomers.value
+            go_on_if(due.value)
+            is_stale.value = Flag.of(True)
+        with when(is_stale.value & self.seating.seated.value):
+            self._method.restart(control.arrival > 0)
+            control.arrival = 0
+
+    def _attend_one(self) -> None:
+        control, method = self._control, self._method
+        with when(control.ending < FIRST_FAILURE):
+            self._outputs.write_here()
+        with when(control.ending.equals(Ending.PENDING)):
+            with when(control.steps >= control.review):
+                stalled = where(method.is_hopeless(control.s - control.reviewed_at), Ending.STALLED, Ending.PENDING)
+                control.ending = where(control.steps >= method.most_steps, Ending.MAX_STEPS, stalled)
+                self.seating.plan_review()
+            control.update(control.s >= control.span, ending=Ending.FINISHED)
+        with when(control.ending + control.is_leaving > 0):
+            self.seating.release()
+
+    def _step(self) -> None:
+        lanes, control, method, has_margins = self._lanes, self._control, self._method, self._model.margin_count
+        after = method.aim()
+        error = Cell(method.attempt(after))
+        spend(method.work * (tracing().width // 8))
+        reached = Cell(where((error.value <= 1) & lanes.occupied, after, np.nan))
+        with when(Flag.of(has_margins) | Flag.of(control.mark < reached.value)):
+            self._look_inside(after, error, reached)
+        accepted = reached.value >= 0
+        method.judge(after, error.value, accepted)
+        accepted = reached.value >= 0
+        method.accept(accepted, reached.value)
+        lanes.x.update(accepted, lanes.trial)
+        lanes.slope.update(accepted, lanes.trial_slope)
+        before = control.s
+        control.update(accepted, s=reached.value)
+        with when(has_margins):
+            self._count_chatter(accepted, reached.value - before < _NO_TIME * after)
+        control.update(reached.value >= control.limit, arrival=ARRIVED)
+
+    def _look_inside(self, after: Real, error: Cell[Real], reached: Cell[Real]) -> None:
+        """Find crossings and write outputs. `reached` is NaN for a member whose step is not accepted."""
+        lanes, control, has_margins = self._lanes, self._control, Flag.of(self._model.margin_count)
+        wanted = (reached.value >= 0) & (has_margins | (control.mark < after))
+        inaccurate = Cell(self._method.open(after, wanted) & wanted)
+        with when(has_margins):
+            # Crossings need an interpolant that is as good as the step, so the step is taken back.
+            error.update(inaccurate.value, 1e3)
+            accepted = wanted & ~inaccurate.value
+            reached.value = where(accepted, self._crossings.cut(after, accepted), np.nan)
+            inaccurate.value = nowhere()
+        # An output at the time of a change shows the state after it.
+        bound = reached.value - where(reached.value >= control.limit, lanes.rounding(reached.value), 0.0)
+        self._outputs.write_before(bound, after, inaccurate.value)
+        with when(control.arrival > 0):
+            self._crossings.move_back()
+
+    def _count_chatter(self, accepted: Mask, is_instant: Mask) -> None:
+        control = self._control
+        control.update(accepted, chatter=where(is_instant & (control.arrival > 0), control.chatter + 1, 0.0))
+        is_stuck = control.ending.equals(Ending.UNDEFINED) | control.ending.equals(Ending.STEP_UNDERFLOW)
+        control.update(self._crossings.hop(is_stuck), chatter=control.chatter + 1)
+        helpless = self._lanes.ask_for_care(self._lanes.occupied & (control.chatter >= _CHATTER_BEFORE_CARE))
+        limit = _CHATTER_BEFORE_FAILURE + 4 * self._model.margin_count
+        control.update(helpless & (control.chatter >= limit), ending=Ending.CHATTERS)
