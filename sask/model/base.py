@@ -14,9 +14,10 @@ from sask.compiler.schedule import Assignments
 from sask.compiler.trace import Mask, Real, Stack, Table, Vector, call_kernel, span, tracing, where
 from sask.formula.evaluate import Array, Indices
 from sask.formula.tree import Node, containing, leaf, node, number, substitute, walk
-from sask.model.behaviour import Care, is_root, make_rules
+from sask.model.behaviour import Care, make_rules
 from sask.model.breaks import NEVER, gate_switches, pulse_times
 from sask.model.problem import Domain
+from sask.model.roots import is_root
 from sask.model.rules import CULPRIT, ROW
 from sask.model.structure import Pattern, axes_in, dependences, union
 

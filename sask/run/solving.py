@@ -9,11 +9,11 @@ from sask.compiler.clock import working_clock
 from sask.formula.evaluate import Array, Indices
 from sask.methods import REGISTRY, form_of
 from sask.model.endings import FIRST_FAILURE, Ending
-from sask.run.accuracy import Comparison, exact_errors, judge
+from sask.run.accuracy import exact_errors
+from sask.run.checks import Checks
 from sask.run.loading import dynamics_of, new_batch
 from sask.run.members import Members
 from sask.run.outcomes import METHODS, Outcomes
-from sask.run.reference import BREAKDOWNS, solve_references
 from sask.run.slices import Resume, positions
 from sask.spec.plan import Plan
 from sask.stepping.batch import PROGRESS, Progress, Stage
@@ -22,10 +22,6 @@ from sask.stepping.options import Solver
 
 _MOST_WORK = 1e8  # between returns to Python, where the clock is read and Ctrl-C is heard
 _WORK_PER_SECOND = 1e9
-# A member's outputs travel in the resume state until its reference solve. Past this size only its end is checked.
-_LONGEST_HISTORY = 8 << 20
-_CHECKED_AT_ONCE = 16
-_INACCURATE = {Ending.FINISHED: Ending.INACCURATE, Ending.STOPPED: Ending.STOPPED_INACCURATE}
 
 
 class Run:
@@ -33,12 +29,10 @@ class Run:
 
     def __init__(self, plan: Plan, start: int, stop: int, y: Array, resume: Resume | None = None) -> None:
         self.plan, self.start, self.y = plan, start, y
-        self.histories: dict[int, Array] = {}
         self._members = Members(plan, np.arange(start, stop))
         self._groups = plan.sweep.solvers(self._members.indices)
         self._group = 0
         self._current: Course | None = None
-        self._keeps_history = plan.member_bytes <= _LONGEST_HISTORY
         self._held = held = {name: array.copy() for name, array in resume.items()} if resume else self._fresh()
         self._batch = batch = new_batch(self._members, y, Progress(*map(held.pop, PROGRESS)) if resume else None)
         self._progress = progress = batch.progress
@@ -46,15 +40,15 @@ class Run:
         self._going = progress.ending == Ending.PENDING.value
         if resume:
             batch.records = np.empty((len(y), held["records"].shape[1]))
-            batch.records[batch.parked], y[self._kept_positions()] = held.pop("records"), held.pop("kept")
+            batch.records[batch.parked] = held.pop("records")
+        self._checks = Checks(self._members, batch, held if resume else None)
+        self.histories = self._checks.histories
 
     def _fresh(self) -> Resume:
         count = self._members.count
         return {
             "seconds": np.zeros(count),
             "exact_error": np.full((count, 2), np.nan),
-            "reference_error": np.full((count, 2), np.nan),
-            "unchecked": self.plan.referenced(self.start, self.start + count) - self.start,
         }
 
     @property
@@ -70,9 +64,9 @@ class Run:
         """Go on until about this much time has passed or this many outputs are made. True once all is done."""
         deadline, work = perf_counter() + seconds, min(seconds * _WORK_PER_SECOND, _MOST_WORK)
         allowance = np.array([min(max(outputs, 1), 2**62)], np.int64)
-        while not (done := not self._check() and not self._step(work, allowance)):
+        while not (done := not self._checks.work() and not self._step(work, allowance)):
             if perf_counter() >= deadline or allowance[0] <= 0:
-                done = not len(self._held["unchecked"]) and bool(self._progress.ending.all())
+                done = not len(self._checks.awaited) and bool(self._progress.ending.all())
                 break
         problem = self.plan.problem
         if problem.observables:
@@ -99,49 +93,6 @@ class Run:
                 return True
             self._group, self._current = self._group + 1, None
         return False
-
-    def _check(self) -> bool:
-        """Make the reference solves of some members that have ended, once they fill the lanes. False if none is due."""
-        ending, unchecked = self._progress.ending, self._held["unchecked"]
-        if not len(unchecked):
-            return False
-        most = (
-            1 if self.plan.problem.domain else min(max(_LONGEST_HISTORY // self.plan.member_bytes, 1), _CHECKED_AT_ONCE)
-        )
-        if not ending[unchecked[:most]].all():
-            return False
-        taken, self._held["unchecked"] = unchecked[:most], unchecked[most:]
-        taken = taken[ending[taken] < FIRST_FAILURE]
-        for solver, rows in self.plan.sweep.solvers(self._members.indices[taken]) if len(taken) else ():
-            self._compare(solver, taken[rows])
-        return True
-
-    def _compare(self, solver: Solver, rows: Indices) -> None:
-        progress, states = self._progress, len(self.plan.problem.states)
-        is_stiff = ((progress.stage[rows] >= Stage.WAS_STIFF.value) | (solver.method == "implicit")) & (
-            not self.plan.problem.domain
-        )
-        indices = self._members.indices[rows]
-        truth = solve_references(self.plan, solver, indices, progress.elapsed[rows], is_stiff, self._keeps_history)
-        comparisons = {}
-        for place, (row, verdict) in enumerate(zip(rows.tolist(), truth.progress.ending.tolist(), strict=True)):
-            if verdict == Ending.FINISHED:
-                reached = min(progress.next_output[row], truth.progress.next_output[place])
-                values, truths = (
-                    np.append(y[:reached, :states], end).reshape(reached + 1, -1)
-                    for y, end in ((self.y[row], progress.state[row]), (truth.y[place], truth.progress.state[place]))
-                )
-                comparisons[row] = Comparison(solver, self._members.initial[row].ravel(), values, truths)
-            elif verdict in BREAKDOWNS and progress.ending[row] == Ending.FINISHED:
-                # Fixed steps can jump a singularity, and any method can end on one.
-                progress.ending[row] = Ending.PAST_BREAKDOWN
-        for row, (errors, far_off) in zip(comparisons, judge(list(comparisons.values())), strict=True):
-            self._held["reference_error"][row] = errors[-1]
-            if self._keeps_history:
-                history = self.histories[self.start + row] = np.full((self.plan.time.count, 2), np.nan)
-                history[: len(errors) - 1] = errors[:-1]
-            if far_off:
-                progress.ending[row] = _INACCURATE.get(progress.ending[row], progress.ending[row])
 
     def measure_exact_errors(self) -> None:
         """Of the members that have ended in this run."""
@@ -177,7 +128,7 @@ class Run:
     def outcomes(self) -> Outcomes:
         progress, held = self._progress, self._held
         t, final, ending = self._last_times(), self._last_states(), progress.ending.copy()
-        ending[held["unchecked"]] = Ending.PENDING
+        ending[self._checks.awaited] = Ending.PENDING
         return Outcomes(
             ending=ending,
             method=self._methods(),
@@ -188,16 +139,10 @@ class Run:
             rhs_evaluations=progress.evaluations,
             seconds=held["seconds"],
             exact_error=held["exact_error"],
-            reference_error=held["reference_error"],
+            reference_error=self._checks.errors,
             culprit=np.where(ending >= FIRST_FAILURE, progress.reported[:, 0], 0).astype(np.int32),
         )
 
     def resume(self) -> Resume:
-        batch, kept = self._batch, self.y[self._kept_positions()]
-        return self._held | vars(batch.progress) | {"records": batch.records[batch.parked], "kept": kept}
-
-    def _kept_positions(self) -> tuple[Indices, Indices]:
-        """The outputs so far of the members whose reference solve is still to come."""
-        rows = self._held["unchecked"][: None if self._keeps_history else 0]
-        members, columns = positions(np.zeros_like(rows), self.next_output[rows])
-        return rows[members], columns
+        batch = self._batch
+        return self._held | self._checks.resume() | vars(batch.progress) | {"records": batch.records[batch.parked]}

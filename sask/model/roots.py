@@ -1,0 +1,71 @@
+"""The rules for what runs down to zero under a root or a fractional power."""
+
+from collections.abc import Sequence
+
+from sask.formula.tree import Node, containing, node, number, rewrite, substitute, walk
+from sask.model.endings import Ending
+from sask.model.following import leeway
+from sask.model.rules import DIRECTION, Rules
+from sask.model.switches import Surface, Switches
+
+
+def is_root(tree: Node) -> bool:
+    return tree.op == "sqrt" or (tree.op == "pow" and not (tree.args[1].op == "number" and tree.args[1].value % 1 == 0))
+
+
+def guard_roots(rules: Rules, switches: Switches, equations: Sequence[Node]) -> list[Surface]:
+    """Take what is below zero under a root for zero, and watch those that the user has not guarded."""
+
+    def clamped(tree: Node) -> Node:
+        if not is_root(tree):
+            return tree
+        base, *exponent = tree.args
+        is_negative = node("lt", base, 0)
+        if exponent:  # a parameter may turn out to be whole
+            is_negative = node("and", is_negative, node("ne", exponent[0], node("floor", exponent[0])))
+        return node(tree.op, node("if", is_negative, 0, base), *exponent)
+
+    moving = containing(equations, "state", "time")
+    found: list[Surface] = []
+    for root in filter(is_root, walk(equations)):
+        if root.args[0] in moving:
+            base, *exponent = switches.freeze(root.args)
+            level = node("if", node("ne", exponent[0], node("floor", exponent[0])), base, 1) if exponent else base
+            size = sum((node("abs", each) for each in base.args if base.op in ("add", "sub")), node("abs", base))
+            mode = rules.remember(("root", len(found)), 1)
+            found.append(
+                Surface(root.args[0], _where_used(equations, root, level, switches), 1e-15 * size, mode, False)
+            )
+    rules.equations = rewrite(rules.equations, clamped)
+    return found
+
+
+def _where_used(equations: Sequence[Node], root: Node, level: Node, switches: Switches) -> Node:
+    """The level, or 1 where the root stands in branches that are not taken."""
+    always = number(1)
+    needs: dict[Node, Node] = dict.fromkeys(equations, always)
+    for current in reversed(walk(equations)):
+        for position, arg in enumerate(current.args):
+            need = needs[current]
+            if current.op == "if" and position:
+                taken = current.args[0] if position == 1 else node("not", current.args[0])
+                need = taken if need is always else node("and", need, taken)
+            needs[arg] = always if always in (need, needs.get(arg)) else node("or", needs.get(arg, 0), need)
+    return level if needs[root] is always else node("if", switches.freeze([needs[root]])[0], level, 1)
+
+
+def keep_from_negative(rules: Rules, root: Surface, new_modes: dict[Node, Node]) -> None:
+    """A state that is not driven below zero is put back on it. Anything else may stray only by the solver's error."""
+    lowest = root.level + leeway(root)
+    rules.margins.append(lowest)
+    is_driven = node("lt", substitute([lowest], new_modes)[0], 0)
+    state = root.switch
+    if state.op == "state":
+        rules.margins.append(node("if", root.mode, root.level, 1))
+        below = node("lt", substitute([root.level], new_modes)[0], 0)
+        rate = substitute([rules.equations[state.value]], {state: number(0)})[0]
+        rests = node("le", 0, DIRECTION * rate)
+        rules.change(state, node("and", below, rests), 0)
+        rules.changes[root.mode] = node("or", node("not", below), rests)
+    rules.blame(is_driven, root.switch)
+    rules.end(is_driven, Ending.NEGATIVE_ROOT)
