@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from sask.local import solve
     from sask.results.result import Result
     from sask.scipy_solver import SASK
+    from sask.spec.sbml import from_sbml
 
 __version__ = "0.1.0"
-__all__ = ["SASK", "Client", "Job", "Result", "ServiceError", "SolveWarning", "SpecError", "solve"]
+__all__ = ["SASK", "Client", "Job", "Result", "ServiceError", "SolveWarning", "SpecError", "from_sbml", "solve"]
 
 # Imported on first use, so that the command line and the client start without loading the compiler.
 _HOMES = {
@@ -25,6 +26,7 @@ _HOMES = {
     "ServiceError": "client",
     "SolveWarning": "errors",
     "SpecError": "errors",
+    "from_sbml": "spec.sbml",
     "solve": "local",
 }
 

@@ -9,6 +9,7 @@ from sask.formula.spelling import quoted
 from sask.limits import Limits, default_limits
 from sask.spec import sweep, timing
 from sask.spec.checker import Checker, EnoughFaults, described
+from sask.spec.columns import NOT_SENT
 from sask.spec.commas import doubtful_formulas
 from sask.spec.designs import Sweep, is_solver_target
 from sask.spec.document import BLOCK, Document, Path, field_name, line_of, refuse, refuse_all
@@ -75,7 +76,9 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
     rows = read_rows(check, sweep_entries, sections)
     targets = [*(rows.targets if rows else ()), *vary]
 
-    if (name := sections.pop("preset", None)) is None:
+    if sections.pop("sbml", None) is not None:
+        problem = check.fault(("problem", "sbml"), f"{NOT_SENT} Or send what `sask import` prints.")
+    elif (name := sections.pop("preset", None)) is None:
         problem = read_problem(check, sections, targets)
     elif name := check.choice(name, ("problem", "preset"), preset_names()):
         preset = overrides.preset_spec(name)

@@ -16,7 +16,7 @@ from sask.spec.document import Path
 from sask.spec.equations import read_equations
 from sask.spec.formulas import Entries, Formulas, Texts, parse_formulas
 
-KEYS = ("preset", "equations", "parameters", "initial", "definitions", "observables", "exact", "stop", "domain")
+KEYS = ("preset", "sbml", "equations", "parameters", "initial", "definitions", "observables", "exact", "stop", "domain")
 _EXAMPLES = {
     "parameters": "{k: 0.5}",
     "initial": "{x: 1}",

@@ -57,6 +57,7 @@ def _problem() -> Schema:
     return _object(
         "What to solve: equations and initial values, or a preset and what differs from it",
         preset=_choice("A built-in problem", preset_names()),
+        sbml={"type": "string", "description": "An SBML file, which stands for a preset. The service opens no paths"},
         equations=_either(
             "Each state's time derivative, or lines such as x' = -k*x", _named("By state", _number()), _list(text), text
         ),

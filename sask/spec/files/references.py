@@ -2,7 +2,8 @@
 
 import os
 import pathlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
@@ -15,13 +16,25 @@ from sask.spec.files.sources import Files, Folder
 from sask.spec.reading import read_file
 
 ANY = "*"
-# The keys that name a file, where ANY stands for every key, each with the module whose `inline` reads it.
-# A module is imported only when a spec needs it. The planner must refuse each of these keys.
-REFERENCES = {("sweep", "file"): "sask.spec.files.members"}
+# The keys that name a file, in the order of reading, where ANY stands for every key. Each has a module, imported only
+# when a spec needs it, whose `inline` takes a `Reference` and returns the new spec, or raises `DataError`.
+# The planner must refuse each of these keys.
+REFERENCES = {("problem", "sbml"): "sask.spec.sbml.reference", ("sweep", "file"): "sask.spec.files.members"}
 
-# From the file's bytes (or the object given in place of a path), the other entries of the mapping that holds the
-# key, the whole spec and the limits, to the entries that replace that mapping's. Raises `DataError`.
-Inliner = Callable[[Any, dict[str, Any], Mapping[str, Any], Limits], dict[str, Any]]
+
+@dataclass(frozen=True)
+class Reference:
+    name: str | None  # None where an object stands in place of a path
+    content: Any  # the file's bytes, or that object
+    entries: dict[str, Any]  # the others of the mapping that holds the key
+    path: Path  # of that mapping
+    spec: Mapping[str, Any]
+    files: Files
+    limits: Limits
+
+    def replaced(self, entries: dict[str, Any]) -> Mapping[str, Any]:
+        """The spec with these entries for the mapping's."""
+        return with_entry(self.spec, self.path, entries)
 
 
 def load_spec(spec: Mapping[str, Any] | str | os.PathLike[str], limits: Limits | None = None) -> Mapping[str, Any]:
@@ -53,26 +66,31 @@ def _may_name_files(text: bytes) -> bool:
 
 def with_values(spec: Mapping[str, Any], files: Files, limits: Limits | None = None) -> Mapping[str, Any]:
     """The spec itself if it names no file, and otherwise a copy."""
-    resolved, faults = spec, []
     for pattern, module in REFERENCES.items():
-        for path, section in _sections(spec, pattern):
+        faults = []
+        for path, section in list(_sections(spec, pattern)):
             entries = dict(section)
             content = entries.pop(pattern[-1])
             name = os.fsdecode(content) if isinstance(content, str | os.PathLike) else None
             limits = limits or default_limits()
-            inline: Inliner = import_module(module).inline
             try:
-                values = inline(content if name is None else files.read(name, limits), entries, spec, limits)
-                resolved = _replaced(resolved, path, values)
+                content = content if name is None else files.read(name, limits)
+                spec = import_module(module).inline(Reference(name, content, entries, path, spec, files, limits))
             except DataError as error:
                 place, prefix = (*path, pattern[-1]), "" if name is None else f"{quoted(name[-60:])}: "
                 faults += [Fault(field_name(place), prefix + text, line_of(spec, place)) for text in error.args]
-    if faults:
-        refuse_all(faults[:MOST_FAULTS])
-    if resolved is not spec and isinstance(spec, Document):
-        resolved = Document(resolved)
-        resolved.lines = spec.lines
-    return resolved
+        if faults:
+            refuse_all(faults[:MOST_FAULTS])
+    return spec
+
+
+def with_entry(spec: Mapping[str, Any], path: Path, value: dict[str, Any]) -> Mapping[str, Any]:
+    """A copy, which keeps the lines of the text that the spec was read from."""
+    changed = _replaced(spec, path, value)
+    if isinstance(spec, Document):
+        changed = Document(changed)
+        changed.lines = spec.lines
+    return changed
 
 
 def _sections(section: Any, pattern: tuple[str, ...], path: Path = ()) -> Iterator[tuple[Path, Mapping[str, Any]]]:
@@ -87,4 +105,4 @@ def _sections(section: Any, pattern: tuple[str, ...], path: Path = ()) -> Iterat
 
 
 def _replaced(section: Any, path: Path, values: dict[str, Any]) -> dict[Any, Any]:
-    return {**section, path[0]: _replaced(section[path[0]], path[1:], values)} if path else values
+    return {**section, path[0]: _replaced(section.get(path[0]), path[1:], values)} if path else values

@@ -20,16 +20,26 @@ class Files(Protocol):
     def read(self, name: str, limits: Limits) -> bytes:
         """Raises `DataError` if there is no such file."""
 
+    def around(self, name: str) -> "Files":
+        """The files that this one may name in turn."""
+
 
 @dataclass(frozen=True)
 class Folder:
     """The user's own disk, with relative paths starting here."""
 
     path: Path = Path()
+    is_closed: bool = False  # to all but the files within it, as for names that the user did not write
+
+    def around(self, name: str) -> "Folder":
+        return Folder((self.path / os.path.expanduser(name)).parent, is_closed=True)
 
     def read(self, name: str, limits: Limits) -> bytes:
         try:
-            return _bounded(read_bytes(self.path / os.path.expanduser(name), limits.max_file_bytes), limits)
+            path = self.path / os.path.expanduser(name)
+            if self.is_closed and not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(self.path)):
+                raise DataError("It lies outside the folder of the file that names it. Move it there.")
+            return _bounded(read_bytes(path, limits.max_file_bytes), limits)
         except (OSError, ValueError) as error:
             reason, start = getattr(error, "strerror", None) or error, printable(os.path.abspath(self.path))
             raise DataError(f"Cannot read it: {reason}. Check the path; a relative one starts at {start}.") from None
@@ -41,6 +51,9 @@ class Uploads:
 
     contents: Mapping[str, bytes]
     _named_as: dict[str, str] = field(default_factory=dict)
+
+    def around(self, name: str) -> "Uploads":
+        return self
 
     def read(self, name: str, limits: Limits) -> bytes:
         last = re.split(r"[/\\]", name)[-1]

@@ -11,6 +11,7 @@ from sask.spec.presets import preset_text
 from sask.spec.reading import read_document
 
 _DECLARING = ("equations", "parameters", "definitions")
+_NAMES_SHOWN = 20
 _BUILT_IN_NAMES = frozenset({"t", "pi"})
 
 
@@ -67,9 +68,12 @@ def _interval(problem: dict[str, Any]) -> Any:
     return axis.get("interval") if isinstance(axis, dict) else axis
 
 
-def check_overrides(check: Checker, preset: dict[str, Any], problem: dict[str, Any], rest: Any) -> None:
+def check_overrides(
+    check: Checker, preset: dict[str, Any], problem: dict[str, Any], rest: Any, what: str = "preset"
+) -> None:
     """A misspelt override would otherwise be a new parameter that changes nothing."""
-    own = preset["problem"].get("parameters", {})
+    own = list(preset["problem"].get("parameters", {}))
+    listed = ", ".join(own[:_NAMES_SHOWN]) + ", ..." * (len(own) > _NAMES_SHOWN)
     sections = ("parameters", "definitions")
     known = [name for section in sections for name in preset["problem"].get(section, ())]
     added = [(section, name) for section in sections for name in problem.get(section) or () if name not in known]
@@ -79,10 +83,10 @@ def check_overrides(check: Checker, preset: dict[str, Any], problem: dict[str, A
     used = {check.scope.declared(word) for word in words_in([formulas, rest])}
     for section, name in added:
         if name not in used:
-            hint = did_you_mean(name, known) or f" Its parameters are: {', '.join(own) or 'none'}."
+            hint = did_you_mean(name, known) or f" Its parameters are: {listed or 'none'}."
             check.fault(
                 ("problem", section, name),
-                f"The preset has no parameter {quoted(name)}, and no formula uses it.{hint}",
+                f"The {what} has no parameter {quoted(name)}, and no formula uses it.{hint}",
             )
 
 

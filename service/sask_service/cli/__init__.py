@@ -36,6 +36,7 @@ for command in (
     serving.migrate,
 ):
     app.command()(command)
+app.command("import")(specs.import_model)
 app.add_typer(tokens.app, name="token")
 
 

@@ -139,3 +139,30 @@ def presets(
     else:
         sys.stdout.buffer.write(preset_text(name).encode())  # a spec file is UTF-8 whatever the locale
         sys.stdout.flush()
+
+
+def import_model(
+    model: Annotated[str, Argument(metavar="MODEL", help="An SBML file.")],
+    json: options.Json = False,
+) -> None:
+    """Print an SBML model as a spec, to edit and run."""
+    import yaml
+
+    from sask.spec.planning import LONGEST_TEXT
+    from sask.spec.sbml import import_file
+    from sask_service.cli.terminal import print_json
+
+    imported = import_file(model)
+    spec: dict[str, Any] = {"name": imported.title[:LONGEST_TEXT]} if imported.title else {}
+    spec["problem"] = imported.problem
+    if imported.atol:
+        spec["solver"] = {"atol": imported.atol}
+    if json:
+        print_json(spec | {"time": {"end": 10}})
+        return
+    notes = [
+        f"# Other values follow the start of {state}, so set or vary {parameter}, not initial.{state}.\n"
+        for state, parameter in imported.shared_starts.items()
+    ]
+    text = yaml.safe_dump(spec, sort_keys=False, width=sys.maxsize)
+    sys.stdout.write(f"{''.join(notes)}{text}time: {{end: 10}}  # SBML gives no end: set your own\n")
