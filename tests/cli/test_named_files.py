@@ -1,7 +1,10 @@
 """Specs that name files, on the command line."""
 
+from sask import from_sbml
+from sask.spec import read_document
 from support.commands import SASK, run_process, sask
 from support.patients import CSV, SPEC
+from support.sbml import decay
 
 
 def test_run_reads_the_file_beside_the_spec_and_prints_the_names(url, write):
@@ -22,3 +25,18 @@ def test_a_bad_cell_is_bad_input(url, write):
         ran = sask(command, write(SPEC, "spec.yaml"))
         assert ran.code == 2
         assert "line 7, sweep.file: 'patients.csv': Row 3, column 'k'" in ran.err
+
+
+def test_import_prints_a_spec_that_runs(url, write):
+    model = decay().parameters(NO=1e-7, null=2, true=3).starts(B="10 - A")
+    model.model.setName("Decay: #1\nof two")
+    ran = sask("import", write(model.text, "model.xml"))
+    assert read_document(ran.out) == sask("import", "model.xml", "--json").json
+    assert read_document(ran.out)["problem"] == from_sbml("model.xml")
+    assert "vary A_0, not initial.A" in ran.out
+    assert sask("run", write(ran.out, "spec.yaml")).code == 0
+
+
+def test_import_refuses_what_is_no_model(write):
+    ran = sask("import", write(CSV, "model.xml"))
+    assert (ran.code, ran.out, "not SBML" in ran.err) == (2, "", True)

@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 from support.patients import CSV, IDS, PROBLEM, ROWS, SPEC, workbook
+from support.sbml import decay
 
 
 def add(page, name, content):
@@ -39,3 +40,14 @@ def test_a_file_is_asked_for_replaced_and_removed(page, service):
     expect(verdict).to_contain_text("4 members")
     page.get_by_label("Remove patients.csv").click()
     expect(verdict).to_contain_text("Add a file")
+
+
+def test_an_sbml_file_becomes_the_problem(page, service):
+    open_editor(page, service, PROBLEM)
+    add(page, "decay.xml", decay().text.encode())
+    expect(page.locator("#verdict")).to_contain_text("Solves for A")
+    page.get_by_role("button", name="Add a sweep").click()
+    expect(page.locator("#verdict")).to_contain_text("25 members")
+    page.get_by_role("button", name="Run", exact=True).click()
+    expect(page.locator("#job [data-part=status]")).to_have_text("succeeded")
+    expect(page.locator("tbody tr").first).to_contain_text("0.0202")  # 3 exp(-5)

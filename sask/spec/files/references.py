@@ -8,11 +8,10 @@ from importlib import import_module
 from typing import Any
 
 from sask.errors import Fault
-from sask.formula.spelling import quoted
 from sask.limits import Limits, default_limits
 from sask.spec.columns import DataError
 from sask.spec.document import MOST_FAULTS, Document, Path, field_name, line_of, refuse_all
-from sask.spec.files.sources import Files, Folder
+from sask.spec.files.sources import Files, Folder, shown_path
 from sask.spec.reading import read_file
 
 ANY = "*"
@@ -77,7 +76,7 @@ def with_values(spec: Mapping[str, Any], files: Files, limits: Limits | None = N
                 content = content if name is None else files.read(name, limits)
                 spec = import_module(module).inline(Reference(name, content, entries, path, spec, files, limits))
             except DataError as error:
-                place, prefix = (*path, pattern[-1]), "" if name is None else f"{quoted(name[-60:])}: "
+                place, prefix = (*path, pattern[-1]), "" if name is None else f"{shown_path(name)}: "
                 faults += [Fault(field_name(place), prefix + text, line_of(spec, place)) for text in error.args]
         if faults:
             refuse_all(faults[:MOST_FAULTS])

@@ -14,6 +14,7 @@ from sask.spec.reading import read_bytes
 from sask.text import printable
 
 SMALLER_FILE = "Save only the rows and columns that the job needs"
+_LONGEST_SHOWN = 60
 
 
 class Files(Protocol):
@@ -62,6 +63,11 @@ class Uploads:
         if last not in self.contents:
             raise DataError(NOT_SENT)
         return _bounded(self.contents[last], limits)
+
+
+def shown_path(name: str) -> str:
+    """A long one by its end, which holds the file's own name."""
+    return quoted(name if len(name) <= _LONGEST_SHOWN else f"...{name[3 - _LONGEST_SHOWN :]}")
 
 
 def _bounded(data: bytes, limits: Limits) -> bytes:

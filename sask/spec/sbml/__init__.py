@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sask.formula.spelling import quoted
 from sask.limits import default_limits
 from sask.spec.columns import DataError
 from sask.spec.document import refuse
-from sask.spec.files.sources import Folder
+from sask.spec.files.sources import Folder, shown_path
 from sask.spec.sbml.importing import Imported, import_model
 
 
@@ -35,5 +34,5 @@ def import_file(path: str | os.PathLike[str], observables: Mapping[str, str] | N
         imported = import_model(content, folder.around(name), limits, observables or {}, observables is None)
         imported.require_values({})
     except DataError as error:
-        refuse(f"{quoted(name[-60:])}: {error}")
+        refuse(f"{shown_path(name)}: {error}")
     return imported

@@ -1,9 +1,11 @@
 """A model's events as those of a problem."""
 
+from itertools import chain, permutations
 from typing import Any
 
 from sask.formula.spelling import quoted
 from sask.formula.tree import TIME, Node, number
+from sask.spec.columns import DataError
 from sask.spec.sbml.conditions import Conditions
 from sask.spec.sbml.model import Event
 from sask.spec.sbml.terms import ONE, ZERO, keys_in, make, replaced, symbol
@@ -16,6 +18,7 @@ def translate_events(translation: Translation, conditions: Conditions) -> dict[s
     """By key. Their formulas are still trees. It may add parameters to the translation."""
     effects = _Effects(translation)
     events = translation.model.events
+    _refuse_lotteries(events)
     first: dict[str, dict[str, Any]] = {}
     entries: dict[str, dict[str, Any]] = {}
     for event in events:
@@ -37,6 +40,21 @@ def translate_events(translation: Translation, conditions: Conditions) -> dict[s
         if not entry["set"]:
             del entry["set"]
     return first | entries
+
+
+def _refuse_lotteries(events: list[Event]) -> None:
+    """SBML orders events of equal priority at random, and some models rely on that. A spec orders them as written."""
+    rivals: dict[tuple[Node | None, ...], list[Event]] = {}
+    for event in events:
+        if event.priority:
+            rivals.setdefault((event.trigger, event.delay, event.priority), []).append(event)
+    for one, other in chain.from_iterable(permutations(group, 2) for group in rivals.values()):
+        cancels = not other.is_persistent and not one.assignments.keys().isdisjoint(keys_in([other.trigger]))
+        if cancels or any(other.assignments.get(key, value) is not value for key, value in one.assignments.items()):
+            raise DataError(
+                f"The events {quoted(one.name)} and {quoted(other.name)} compete at equal priority, which SBML settles "
+                "at random. Random order is not supported: give them different priorities."
+            )
 
 
 def _trigger(event: Event, conditions: Conditions) -> Node | None:

@@ -10,6 +10,7 @@ import subprocess
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import sask
@@ -20,12 +21,20 @@ from sask.spec.sbml.importing import Imported, import_model
 
 MOST_SECONDS = 60
 MOST_BYTES = 4 << 30
+_LONGEST_KEPT = 8 << 20
 _ON_YOUR_SIDE = "Run `sask import` on it, and send the spec that this prints."
 
 
 def import_apart(content: bytes, files: Uploads, limits: Limits, observables: Mapping[str, str]) -> Imported:
     others = {name: _packed(data) for name, data in files.contents.items() if data is not content}
     request = json.dumps([_packed(content), others, limits, observables]).encode()
+    reply = json.loads((_kept if len(request) <= _LONGEST_KEPT else _reply)(request))
+    if isinstance(reply, str):
+        raise DataError(reply)
+    return Imported(*reply)
+
+
+def _reply(request: bytes) -> bytes:
     path = os.pathsep.join([str(Path(sask.__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])])
     settings = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", __name__]
@@ -35,10 +44,10 @@ def import_apart(content: bytes, files: Uploads, limits: Limits, observables: Ma
         raise DataError(f"Reading it took longer than the limit of {MOST_SECONDS} s. {_ON_YOUR_SIDE}") from None
     if ended.returncode:
         raise DataError(f"The SBML reader failed on it, perhaps for want of memory. {_ON_YOUR_SIDE}")
-    reply = json.loads(ended.stdout.splitlines()[-1])  # libSBML may print too
-    if isinstance(reply, str):
-        raise DataError(reply)
-    return Imported(*reply)
+    return ended.stdout.splitlines()[-1]  # libSBML may print too
+
+
+_kept = lru_cache(4)(_reply)  # the web page sends the model again with each edit of the spec
 
 
 def _packed(data: bytes) -> str:

@@ -12,6 +12,7 @@ from sask.formula.spelling import quoted
 from sask.formula.tree import TIME, Node, leaf, node, number, walk
 from sask.limits import Limits
 from sask.spec.columns import DataError
+from sask.spec.sbml.screening import RANDOM
 from sask.spec.sbml.terms import ONE, UNDEFINED, ZERO, joined, make, replaced, symbol, truth
 
 _AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
@@ -124,7 +125,6 @@ _CONSTANTS = {
     libsbml.AST_CONSTANT_TRUE: ONE,
     libsbml.AST_CONSTANT_FALSE: ZERO,
 }
-_RANDOM = "Random numbers are not supported. Make the value a parameter, and sample it in a sweep."
 
 
 class MathReader:
@@ -165,8 +165,7 @@ class MathReader:
             raise DataError("Delay equations are not supported. Replace the delay by a chain of states.")
         name = quoted(math.getName() or math.getOperatorName() or "?")
         if kind not in _OPERATORS:
-            is_random = "distrib" in math.getDefinitionURLString()
-            raise DataError(_RANDOM if is_random else f"The MathML {name} is not supported here. Write it another way.")
+            raise DataError(f"The MathML {name} is not supported here. Write it another way.")
         build, counts = _OPERATORS[kind]
         if counts and len(args) not in counts:
             raise DataError(f"{name} has the wrong number of arguments: {len(args)}, not {counts[-1]}. Correct it.")
@@ -194,7 +193,7 @@ class MathReader:
         # Before SBML had them, tools wrote these as a function with a stand-in body and an annotation.
         annotation = function.getAnnotationString()
         if "sbml.org/annotations/distribution" in annotation:
-            raise DataError(_RANDOM)
+            raise DataError(RANDOM)
         if "sbml.org/annotations/symbols" in annotation and "wiki/Derivative" in annotation and len(slots) == 1:
             return node("rate", *slots)
         local = {function.getArgument(place).getName(): slot for place, slot in enumerate(slots)}

@@ -9,8 +9,8 @@ from sask.formula.spelling import did_you_mean, quoted
 from sask.formula.tree import Node, number, rewrite
 from sask.limits import Limits
 from sask.spec.columns import DataError
-from sask.spec.sbml.documents import FLUX_BALANCE
 from sask.spec.sbml.mathml import MathReader
+from sask.spec.sbml.screening import FLUX_BALANCE
 from sask.spec.sbml.terms import ONE, ZERO, keys_in, make, symbol
 
 _ID = re.compile(r"[A-Za-z_]\w*", re.ASCII)
@@ -128,6 +128,8 @@ class _Reader:
             quantity.start = make("div", number(species.getInitialAmount()), quantity.size or ONE)
         elif species.isSetInitialConcentration():
             quantity.start = make("mul", number(species.getInitialConcentration()), compartment if is_amount else ONE)
+        if quantity.start and ZERO in quantity.start.args:  # none of it, whatever the size
+            quantity.start = ZERO
         if not (species.getBoundaryCondition() or species.getConstant()):
             quantity.flux = ZERO
         return quantity
@@ -161,9 +163,7 @@ class _Reader:
     def _read_rules(self) -> None:
         for rule in self._source.getListOfRules():
             if rule.isAlgebraic():
-                raise DataError(
-                    "Algebraic rules are not supported. Solve each for its variable, as an assignment rule."
-                )
+                raise DataError("Algebraic rules are not supported. Rewrite each as an assignment rule.")
             key = rule.getVariable()
             if formula := self._formula(rule, f"the rule for {quoted(key)}"):
                 if (quantity := self._target(key, "a rule")).rate:

@@ -5,7 +5,7 @@ what lasts, so the amount is held and the species is a definition.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from sask.formula.spelling import quoted
@@ -82,7 +82,7 @@ class Translation:
         quantity = self.model.quantities[key]
         return key not in self.changing or not (quantity.rule or quantity.rate or quantity.flux or key in self.held)
 
-    def _shared_starts(self) -> list[str]:
+    def _shared_starts(self) -> Collection[str]:
         """What others start from, but is no parameter. Its value at the start becomes one."""
         quantities = self.model.quantities
         pending = [quantity.start for quantity in quantities.values() if quantity.start and not quantity.rule]
@@ -91,7 +91,7 @@ class Translation:
         while new := {key for key in keys_in(pending) if not (self._is_parameter(key) or key in found)}:
             found |= new
             pending = [_first(quantities[key]) or ONE for key in new]
-        return [key for key in quantities if key in found]
+        return dict.fromkeys(key for key in quantities if key in found)
 
     def _at_start(self, tree: Node | None) -> Node | None:
         if tree is None:
@@ -110,7 +110,7 @@ class Translation:
             size, (stored, unit) = divisor, self.held[key]
             self.definitions[key] = make("div", self.amount(key), size)
             first_size = self._at_start(size) or ONE
-            if start:
+            if start and start is not ZERO:
                 is_amount = start.op == "div" and start.args[1] is first_size
                 start = make("div", start.args[0] if is_amount else make("mul", start, first_size), unit)
             key, divisor = stored, unit

@@ -14,7 +14,7 @@ from sask.spec.sbml.conditions import Conditions
 from sask.spec.sbml.events import translate_events
 from sask.spec.sbml.importing import SHOWN, Imported
 from sask.spec.sbml.printing import Printer
-from sask.spec.sbml.terms import ONE, ZERO, joined, make, symbol
+from sask.spec.sbml.terms import ONE, ZERO, joined, keys_in, make, symbol
 from sask.spec.sbml.translation import Translation
 
 _LONGEST_STEM = 180  # of a name, which leaves room to tell it from others
@@ -82,12 +82,14 @@ def _sections(translation: Translation) -> dict[str, Any]:
     holds = joined("and", (conditions.of(tree, "A constraint") for tree in translation.model.constraints), ONE)
     if holds is ZERO:
         raise DataError("A constraint of the model never holds. Correct it, or remove it.")
-    # A parameter must be finite, but a definition need not be.
+    # A parameter must be finite. A definition need not be, and means the same unless an event is involved.
     values = translation.start_values
     wild = {
         key: tree
         for key, tree in translation.parameters.items()
-        if tree and not math.isfinite(values.get(key.removesuffix(" 0"), 0))
+        if tree
+        and not math.isfinite(values.get(key.removesuffix(" 0"), 0))
+        and translation.changing.isdisjoint([key, *keys_in([tree])])
     }
     return {
         "equations": translation.equations or {" clock": ONE},  # a problem needs a state

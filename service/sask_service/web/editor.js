@@ -127,10 +127,14 @@ function append(text) {
   replaceRange((area.value.endsWith("\n") ? "" : "\n") + text, end, end);
 }
 
-/** A spec that has no use for a new file yet gains a sweep over its rows. */
+/** A spec that has no use for a new file yet becomes that model, or gains a sweep over its rows. */
 function filesChanged(added) {
   const isUnused = added && !area.value.includes(added);
-  if (isUnused && /^problem:/m.test(area.value) && !/^sweep:/m.test(area.value)) {
+  if (isUnused && /\.(xml|sbml)$/i.test(added)) {
+    // Beside a model that is there, it is one that the first takes submodels from, or one to name by hand.
+    if (/\bsbml"?\s*[:=]/.test(area.value)) edited();
+    else setText(`${toYaml({ problem: { sbml: added } })}time: {end: 10}  # SBML gives no end: set your own\n`);
+  } else if (isUnused && /^problem:/m.test(area.value) && !/^sweep:/m.test(area.value)) {
     append(toYaml({ sweep: { file: added } }));
   } else edited();
 }
