@@ -43,6 +43,7 @@ SAME = {
     "workbook with notes": workbook(Notes=[["Read me"]], Data=[["Study 12"], [], *([None, *row] for row in ROWS)]),
     "Parquet": PARQUET,
     "Parquet with an index": FRAME.set_axis([5, 3, 9, 1]).to_parquet(),
+    "Parquet in deltas": FRAME.to_parquet(use_dictionary=False, column_encoding={"patient": "DELTA_BYTE_ARRAY"}),
     "DataFrame": FRAME,
     "named index": FRAME.set_index("patient"),
     "categories": FRAME.astype({"patient": "category", "k": "float32"}),
@@ -80,6 +81,7 @@ REFUSED = {
     "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(100), ".xlsx"),
     "cut workbook": (workbook(Data=ROWS)[:-200], "damaged"),
     "cut Parquet": (PARQUET[:-20], "damaged"),
+    "Parquet with broken text": (FRAME.to_parquet(compression=None).replace(b"007", b"0\x807"), "damaged"),
     "two sheets": (workbook(May=ROWS, June=ROWS), "'May', 'June'", "`sheet`"),
     "formula without a value": (workbook(lambda sheet: sheet.cell(3, 2, "=B2*2"), Data=ROWS), "Row 3", "'=B2*2'"),
     "NaN": (FRAME.assign(k=[1, np.nan, 2, 3]), "Row 2, column 'k'", "empty"),
@@ -127,7 +129,7 @@ def test_numbers_keep_every_bit(numbers):
     assert read(text)["k"] == numbers
 
 
-@settings(deadline=None, max_examples=300)
+@settings(deadline=None, max_examples=300, derandomize=True)
 @given(st.sampled_from(["clean", "decimal commas", "UTF-16", "workbook", "Parquet"]), st.data())
 def test_a_damaged_file_is_read_or_refused(form, data):
     content = SAME[form].encode() if isinstance(SAME[form], str) else SAME[form]

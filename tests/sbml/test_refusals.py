@@ -122,6 +122,15 @@ def test_a_replacement_of_nothing_is_refused(save, tmp_path):
         )
 
 
+def test_a_submodel_is_not_taken_for_the_compartment_in_it(save, tmp_path):
+    """libSBML crashes if it flattens this unchecked."""
+    save(decay(), "inner.xml")
+    save(Model().submodel("part", "inner.xml"), "middle.xml")
+    text = Model().submodel("whole", "middle.xml").text.replace('Ref="cell"', 'Ref="part"')
+    with pytest.raises(sask.SpecError, match="Replaced classes must match"):
+        sask.from_sbml(saved(tmp_path, text))
+
+
 def test_submodels_that_double_are_refused_before_they_are_unfolded(save):
     save(decay(), "0.xml")
     for count in range(30):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from sask.spec.files.sources import SMALLER_FILE
 from sask.spec.files.table import Table, check_size
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")  # as pandas saves it
+_MOST_AT_ONCE = 1 << 16  # rows
 _WIDEST_VALUE = 64  # bytes, in a column of fixed width
 
 
@@ -48,14 +49,9 @@ def read_parquet(data: bytes, limits: Limits) -> Table:
         groups = [metadata.row_group(place) for place in range(metadata.num_row_groups)]
         rows = sum(group.num_rows for group in groups)
         check_size(rows, metadata.num_columns, limits)
-        if sum(group.total_byte_size for group in groups) > limits.max_file_bytes:
-            raise DataError(limits.exceeded("max_file_bytes", "Unpacked, the file is too large", SMALLER_FILE))
+        size = sum(group.total_byte_size for group in groups)
+        _check_bytes(size, limits)
         fields = [field for field in metadata.schema.to_arrow_schema() if not _UNNAMED_INDEX.fullmatch(field.name)]
-        # Texts that the file holds once are kept so, until their lengths have been checked.
-        shared = [
-            place for place in range(metadata.num_columns) if any(g.column(place).has_dictionary_page for g in groups)
-        ]
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data), read_dictionary=shared)
 
     def load(place: int) -> pyarrow.Array:
         name, kind = fields[place].name, fields[place].type
@@ -63,9 +59,34 @@ def read_parquet(data: bytes, limits: Limits) -> Table:
         if is_wide or pyarrow.types.is_nested(kind) or isinstance(kind, pyarrow.BaseExtensionType):
             raise DataError(f"The column {quoted(name)} holds neither numbers nor text. Leave it out.")
         with _damage_refused():
-            return _whole(file.read([name], use_threads=False).column(name))
+            column = _whole(_parquet_column(data, name, size, limits))
+            column.validate(full=True)  # reading does not check that text is UTF-8
+            if len(column) != rows:
+                raise ValueError("A column is cut short")
+            return column
 
     return Table([field.name.strip() for field in fields], load, np.arange(rows) + 1)
+
+
+def _parquet_column(data: bytes, name: str, size: int, limits: Limits) -> pyarrow.ChunkedArray:
+    """A long text that the file holds once for many rows must not fill the memory.
+
+    Both ways are simply tried: asking pyarrow for a damaged column's encoding ends the process.
+    """
+    with suppress(OSError, pyarrow.ArrowNotImplementedError):  # not every encoding can be read as a dictionary
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data), read_dictionary=[name])
+        return file.read([name], use_threads=False).column(name)
+    file, parts, held = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data)), [], 0
+    rows = min(limits.max_file_bytes // max(size, 1), _MOST_AT_ONCE)
+    for batch in file.iter_batches(rows, columns=[name], use_threads=False):
+        _check_bytes(held := held + batch.nbytes, limits)
+        parts.append(batch.column(name))
+    return pyarrow.chunked_array(parts)
+
+
+def _check_bytes(size: int, limits: Limits) -> None:
+    if size > limits.max_file_bytes:
+        raise DataError(limits.exceeded("max_file_bytes", "Unpacked, the file is too large", SMALLER_FILE))
 
 
 def _whole(array: Any) -> pyarrow.Array:

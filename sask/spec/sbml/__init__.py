@@ -9,7 +9,7 @@ from sask.limits import default_limits
 from sask.spec.columns import DataError
 from sask.spec.document import refuse
 from sask.spec.files.sources import Folder, shown_path
-from sask.spec.sbml.importing import Imported, import_model
+from sask.spec.sbml.importing import Imported
 
 
 def from_sbml(path: str | os.PathLike[str], observables: Mapping[str, str] | None = None) -> dict[str, Any]:
@@ -22,6 +22,8 @@ def from_sbml(path: str | os.PathLike[str], observables: Mapping[str, str] | Non
 
 
 def import_file(path: str | os.PathLike[str], observables: Mapping[str, str] | None = None) -> Imported:
+    from sask.spec.sbml.isolation import import_safely  # also run as a program, so not imported with the package
+
     if not isinstance(path, str | os.PathLike):
         refuse(f"Expected the path of an SBML file, not a {type(path).__name__}.")
     if observables is not None and not (
@@ -31,7 +33,7 @@ def import_file(path: str | os.PathLike[str], observables: Mapping[str, str] | N
     name, folder, limits = os.fsdecode(path), Folder(Path()), default_limits()
     try:
         content = folder.read(name, limits)
-        imported = import_model(content, folder.around(name), limits, observables or {}, observables is None)
+        imported = import_safely(content, folder.around(name), limits, observables or {}, observables is None)
         imported.require_values({})
     except DataError as error:
         refuse(f"{shown_path(name)}: {error}")

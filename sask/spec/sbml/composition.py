@@ -29,17 +29,26 @@ def flat_document(content: bytes, files: Files, limits: Limits) -> Any:
     if not _parts(document.getModel(), "Submodels"):
         return document
     _Gatherer(document, files, limits).gather()
+    what = "The submodels cannot be flattened"
+    _check_references(document, what)
     options = libsbml.ConversionProperties()
     options.addOption("flatten comp", True)
     options.addOption("performValidation", False)  # it would refuse faults of units, which no result depends on
     options.addOption("abortIfUnflattenable", "none")  # packages that matter have been refused
     document.getErrorLog().clearLog()
     status = document.convert(options)
-    what = "The submodels cannot be flattened"
     refuse_errors(document, what)
     if status != libsbml.LIBSBML_OPERATION_SUCCESS:
         raise DataError(f"{what}. Check their ports, replacements and deletions with an SBML validator.")
     return document
+
+
+def _check_references(document: Any, what: str) -> None:
+    """Flattening may crash on one that is broken. Faults of core SBML are judged on the flat model."""
+    for kind in ("UNITS_CONSISTENCY", "SBO_CONSISTENCY", "MODELING_PRACTICE", "OVERDETERMINED_MODEL"):
+        document.setConsistencyChecks(getattr(libsbml, f"LIBSBML_CAT_{kind}"), False)
+    document.checkConsistency()
+    refuse_errors(document, what, ("comp",))
 
 
 def _parts(element: Any, kind: str) -> list[Any]:

@@ -21,6 +21,8 @@ _HARMLESS = {
     libsbml.InvalidMetaidSyntax,
     libsbml.InvalidUnitIdSyntax,
     libsbml.CompModelFlatteningFailed,  # it only announces the errors that follow
+    libsbml.CompFlatModelNotValid,
+    libsbml.CompLineNumbersUnreliable,
 }
 
 
@@ -40,10 +42,10 @@ def read_document(content: bytes) -> Any:
     return document
 
 
-def refuse_errors(document: Any, what: str) -> None:
+def refuse_errors(document: Any, what: str, packages: tuple[str, ...] = ("", "core", "comp")) -> None:
     for error in map(document.getError, range(document.getNumErrors())):
         is_serious = (error.isError() or error.isFatal()) and error.getErrorId() not in _HARMLESS
-        if is_serious and error.getPackage() in ("", "core", "comp") and not _REMARKS.search(error.getShortMessage()):
+        if is_serious and error.getPackage() in packages and not _REMARKS.search(error.getShortMessage()):
             # A message quotes the rule, and its last line then says how this file breaks it.
             detail = error.getMessage().strip().splitlines()[-1].strip()
             detail = "" if detail.startswith("Reference:") else f" {printable(detail[:400])}"

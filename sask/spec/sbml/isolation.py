@@ -1,6 +1,7 @@
-"""Reads a model that was sent to the service in a process of its own.
+"""Reads a model in a process of its own, where that is safer.
 
-libSBML is native code that holds the GIL, so a hard or broken model would otherwise stall or end the service.
+libSBML is native code that holds the GIL, and it crashes on some broken submodels. Neither may stall or end the
+service, and a crash must not take a user's notebook with it.
 """
 
 import base64
@@ -16,34 +17,49 @@ from pathlib import Path
 import sask
 from sask.limits import Limits
 from sask.spec.columns import DataError
-from sask.spec.files.sources import Uploads
+from sask.spec.files.sources import Files, Folder, Uploads
 from sask.spec.sbml.importing import Imported, import_model
 
+# For a model that was sent to the service.
 MOST_SECONDS = 60
 MOST_BYTES = 4 << 30
 _LONGEST_KEPT = 8 << 20
-_ON_YOUR_SIDE = "Run `sask import` on it, and send the spec that this prints."
 
 
-def import_apart(content: bytes, files: Uploads, limits: Limits, observables: Mapping[str, str]) -> Imported:
-    others = {name: _packed(data) for name, data in files.contents.items() if data is not content}
-    request = json.dumps([_packed(content), others, limits, observables]).encode()
-    reply = json.loads((_kept if len(request) <= _LONGEST_KEPT else _reply)(request))
+def import_safely(
+    content: bytes, files: Files, limits: Limits, observables: Mapping[str, str], with_defaults: bool
+) -> Imported:
+    """As `import_model`."""
+
+    def request(source: str | dict[str, str]) -> bytes:
+        return json.dumps([_packed(content), source, limits, dict(observables), with_defaults]).encode()
+
+    if isinstance(files, Uploads):
+        sent = request({name: _packed(data) for name, data in files.contents.items()})
+        reply = json.loads((_kept if len(sent) <= _LONGEST_KEPT else _reply)(sent, MOST_SECONDS))
+    elif isinstance(files, Folder) and b"/comp/version" in content.replace(b"\0", b""):  # as in UTF-16
+        reply = json.loads(_reply(request(str(files.path)), None))
+    else:
+        return import_model(content, files, limits, observables, with_defaults)
     if isinstance(reply, str):
         raise DataError(reply)
     return Imported(*reply)
 
 
-def _reply(request: bytes) -> bytes:
-    path = os.pathsep.join([str(Path(sask.__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])])
+def _reply(request: bytes, seconds: float | None) -> bytes:
+    path = os.pathsep.join([str(Path(sask.__file__).parents[1]), *filter(None, sys.path)])
     settings = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", __name__]
     try:
-        ended = subprocess.run(command, input=request, capture_output=True, timeout=MOST_SECONDS, env=settings)
+        ended = subprocess.run(command, input=request, capture_output=True, timeout=seconds, env=settings)
     except subprocess.TimeoutExpired:
-        raise DataError(f"Reading it took longer than the limit of {MOST_SECONDS} s. {_ON_YOUR_SIDE}") from None
+        remedy = "Run `sask import` on it, and send the spec that this prints."
+        raise DataError(f"Reading it took longer than the limit of {seconds} s. {remedy}") from None
     if ended.returncode:
-        raise DataError(f"The SBML reader failed on it, perhaps for want of memory. {_ON_YOUR_SIDE}")
+        raise DataError(
+            "The SBML reader failed on it. It may have a broken reference between submodels, or need too much memory. "
+            "Check it with an SBML validator."
+        )
     return ended.stdout.splitlines()[-1]  # libSBML may print too
 
 
@@ -55,16 +71,22 @@ def _packed(data: bytes) -> str:
 
 
 def _answer() -> None:
+    content, source, limits, observables, with_defaults = json.load(sys.stdin.buffer)
+    is_sent = isinstance(source, dict)
     with suppress(ImportError, ValueError, OSError):  # not every system has these limits
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
-    content, others, limits, observables = json.load(sys.stdin.buffer)
-    files = Uploads({name: base64.b64decode(data) for name, data in others.items()})
+        if is_sent:
+            resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
+    files: Files = (
+        Uploads({name: base64.b64decode(data) for name, data in source.items()})
+        if is_sent
+        else Folder(Path(source), is_closed=True)
+    )
     reply: Imported | str
     try:
-        reply = import_model(base64.b64decode(content), files, Limits(*limits), observables, True)
+        reply = import_model(base64.b64decode(content), files, Limits(*limits), observables, with_defaults)
     except DataError as error:
         reply = str(error)
     print(f"\n{json.dumps(reply)}")

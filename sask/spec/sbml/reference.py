@@ -12,11 +12,10 @@ from sask.spec.checker import Checker, EnoughFaults
 from sask.spec.columns import DataError
 from sask.spec.document import field_name, line_of, refuse_all
 from sask.spec.files.references import Reference, with_entry, with_values
-from sask.spec.files.sources import Uploads
 from sask.spec.presets import overrides
 from sask.spec.problem import read_sections
-from sask.spec.sbml.importing import SHOWN, Imported, import_model
-from sask.spec.sbml.isolation import import_apart
+from sask.spec.sbml.importing import SHOWN, Imported
+from sask.spec.sbml.isolation import import_safely
 
 
 def inline(reference: Reference) -> Mapping[str, Any]:
@@ -56,9 +55,8 @@ def _imported(reference: Reference, given: dict[str, Any]) -> Imported:
     asked = {name: text for name, text in observables.items() if isinstance(text, str) and SHOWN.fullmatch(text)}
     for name in asked:
         del observables[name]
-    if isinstance(reference.files, Uploads):
-        return import_apart(reference.content, reference.files, reference.limits, asked)
-    return import_model(reference.content, reference.files.around(reference.name or ""), reference.limits, asked, True)
+    files = reference.files.around(reference.name or "")
+    return import_safely(reference.content, files, reference.limits, asked, with_defaults=True)
 
 
 def _targets(check: Checker, entries: Any, problem: dict[str, Any]) -> list[str]:
