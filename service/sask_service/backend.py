@@ -20,6 +20,7 @@ from sask_service.store import Job, StoredResults, StoreUnavailable
 from sask_service.store.database import Database
 from sask_service.store.jobs import JobStore
 from sask_service.store.ledger import Claim
+from sask_service.store.objects import checked_objects
 from sask_service.store.schema import upgrade
 from sask_service.store.tokens import TokenStore
 from sask_worker.task import PlanCache
@@ -54,7 +55,8 @@ class Backend:
             database = Database(self.settings)
             stack.callback(database.close)
             upgrade(database)
-            self._store = JobStore(database, self.settings.max_queued_jobs)
+            objects = checked_objects(self.settings.results) if self.settings.results else None
+            self._store = JobStore(database, self.settings.max_queued_jobs, objects, self.settings.slice_seconds)
             self.tokens = TokenStore(database)
             if database.shared:
                 from sask_service.store.replicas import ReplicaListener  # imports psycopg
@@ -65,7 +67,7 @@ class Backend:
             self._metrics = Metrics(self._store)
             self.registry = self._metrics.registry
             self._dispatcher = stack.enter_context(Dispatcher(self.settings, self._store, self._metrics, processes))
-            logger.info("Keeping jobs in %s", database)
+            logger.info("Keeping jobs in %s%s", database, f", and their arrays in {objects.url}" if objects else "")
             self._parts = stack.pop_all()
         return self
 
@@ -135,7 +137,7 @@ class Backend:
         return self._plans.get(job.id) or self._plans.load(job.id, self._store.spec(job))
 
     def results(self, job: Job) -> StoredResults:
-        return StoredResults(self._store.database, job)
+        return StoredResults(self._store.database, job, self._store.objects)
 
     def readiness(self) -> Readiness:
         try:

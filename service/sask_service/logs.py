@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from sask.text import printable
 from sask_service.settings import Settings
 
+_SECRET_VARIABLES = ("PGPASSWORD", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 _PASSWORDS = re.compile(r"://[^:/]*:(.+)@|password=([^&]+)")
 
 
@@ -54,5 +55,6 @@ def _is_notable(record: logging.LogRecord) -> bool:
 def _secrets(settings: Settings) -> set[str]:
     found = {part for match in _PASSWORDS.findall(settings.database or "") for part in match}
     found |= {unquote(password) for password in found}
-    found |= {os.environ.get("PGPASSWORD", ""), settings.token.get_secret_value() if settings.token else ""}
+    found |= {os.environ.get(name, "") for name in _SECRET_VARIABLES}
+    found |= {settings.token.get_secret_value() if settings.token else ""}
     return found - {""}

@@ -1,6 +1,6 @@
 """What the service tells Prometheus. Counters are of this process; `sask_jobs` is of the whole database."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -23,17 +23,22 @@ class Metrics:
         self.submitted = Counter("sask_jobs_submitted", "Jobs accepted.", registry=registry)
         self.slices = Counter("sask_slices", "Slices, by what became of them.", ["result"], registry=registry)
         self.slice_seconds = Histogram("sask_slice_seconds", "Time that a slice took on its worker.", registry=registry)
-        self.commit_seconds = Histogram("sask_commit_seconds", "Time that a slice took to store.", registry=registry)
+        self.commit_seconds = Histogram("sask_commit_seconds", "Time that a commit of slices took.", registry=registry)
         self._members = Counter("sask_members", "Members that have ended.", ["status"], registry=registry)
-        self._bytes = Counter("sask_stored_bytes", "Bytes of slices written to the database.", registry=registry)
+        self._bytes = Counter("sask_stored_bytes", "Bytes of slices that were stored.", registry=registry)
         for result in ("stored", "lost", "raised"):
             self.slices.labels(result)
 
-    def count_stored(self, before: Chunk, piece: PackedSlice) -> None:
-        self.slices.labels("stored").inc()
-        self._members.labels("succeeded").inc(max(piece.succeeded - before.succeeded, 0))
-        self._members.labels("failed").inc(max(piece.failed - before.failed, 0))
-        self._bytes.inc(piece.size)
+    def count_stored(self, slices: Sequence[tuple[Chunk, PackedSlice]]) -> None:
+        self.slices.labels("stored").inc(len(slices))
+        self._members.labels("succeeded").inc(
+            sum(max(piece.succeeded - before.succeeded, 0) for before, piece in slices)
+        )
+        self._members.labels("failed").inc(sum(max(piece.failed - before.failed, 0) for before, piece in slices))
+        self._bytes.inc(sum(piece.size + piece.bytes_put_away for _, piece in slices))
+        for _, piece in slices:
+            if piece.seconds:  # else no worker made it
+                self.slice_seconds.observe(piece.seconds)
 
 
 class _StoreCollector(Collector):

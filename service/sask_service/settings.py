@@ -2,15 +2,20 @@
 
 import ipaddress
 import os
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal
 
 from platformdirs import user_data_path
 from pydantic import Field, SecretStr, field_validator
+from pydantic_core import PydanticCustomError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from sask.limits import Limits
+
+_BUCKET = re.compile(r"s3://[A-Za-z0-9][\w.-]*(/[^/?#]+)*/?")
+_SCHEME = re.compile(r"[A-Za-z][\w+.-]+:/")
 
 
 class StartupError(Exception):
@@ -24,6 +29,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     data: Path = Field(default_factory=lambda: user_data_path("sask"))
     database: str | None = Field(None, repr=False)  # may hold a password
+    results: str | None = None  # s3://BUCKET/PREFIX, or a folder's absolute path
     scheduler: str | None = None
     workers: int | None = Field(None, ge=0)  # of the embedded cluster; None is one for each core
 
@@ -58,6 +64,17 @@ class Settings(BaseSettings):
     @classmethod
     def _absolute(cls, value: Path) -> Path:
         return Path(os.path.abspath(value.expanduser()))
+
+    @field_validator("results")
+    @classmethod
+    def _folder_or_bucket(cls, value: str | None) -> str | None:
+        if not value or _BUCKET.fullmatch(value):
+            return value.rstrip("/") if value else None
+        if _SCHEME.match(value.removeprefix("file:///")):
+            raise PydanticCustomError(
+                "results", "Give a folder or s3://BUCKET/PREFIX, and credentials in AWS_* variables"
+            )
+        return os.path.abspath(os.path.expanduser(value.removeprefix("file://")))
 
     @cached_property
     def limits(self) -> Limits:

@@ -44,11 +44,11 @@ def cluster(tmp_path_factory):
     address = f"tcp://127.0.0.1:{port}"
     with (
         dask(folder, "scheduler", "scheduler", f"--port={port}", *ON_LOOPBACK),
-        crowd(folder, address, 24, **MISCHIEF),
+        crowd(folder, address, 16, **MISCHIEF),
         Service(folder, scheduler=address, **BRISK | {"SASK_LEASE_SECONDS": 2}) as service,
         Client(address, set_as_default=False) as client,
     ):
-        service.await_workers(24)
+        service.await_workers(16)
         yield service, client
 
 

@@ -26,6 +26,7 @@ def settings(request, tmp_path):
         with database.write() as connection:
             connection.exec_driver_sql("DELETE FROM job")
             connection.exec_driver_sql("DELETE FROM lease")
+            connection.exec_driver_sql("DELETE FROM sweep")
     return settings
 
 
@@ -56,7 +57,7 @@ class Writer:
 
     def commit(self, start, stop, piece, last=False, remark=None):
         chunk = self.chunks.get(start, Chunk(start, stop))
-        self.job = self.ledger.commit(self.job, chunk, piece, began=1.0, last=last, remark=remark)
+        self.job = self.ledger.commit(self.job, [(chunk, piece)], began=1.0, last=last, remark=remark)
         self.chunks[start] = chunk.after(piece)
         return self.job
 

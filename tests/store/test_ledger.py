@@ -40,7 +40,7 @@ def test_a_slice_is_never_stored_twice(store, writer, stored):
         chunk = writer.chunks.get(0, Chunk(0, 10))
         job = writer.commit(0, 10, piece := made_up_slice(0, 10, output, output + 1))
     with pytest.raises(Fenced):
-        writer.ledger.commit(job, chunk, piece, began=1.0, last=False)
+        writer.ledger.commit(job, [(chunk, piece)], began=1.0, last=False)
     assert store.get(job.id) == job
     assert StoredResults(store.database, job).checkpoints(0).indices.tolist() == list(range(stored))
 
@@ -150,7 +150,21 @@ def test_time_is_counted_across_claims_and_cancels_and_renewed_only_once_it_has_
     job, _ = store.add(SPEC, SHAPE, time_limit=3)
     for output, status in enumerate(["running", "cancelled", "running"]):
         piece = replace(made_up_slice(0, 10, output, output + 1), seconds=2)
-        job, chunk = ledger.commit(job, chunk, piece, began=1.0, last=False), chunk.after(piece)
+        job, chunk = ledger.commit(job, [(chunk, piece)], began=1.0, last=False), chunk.after(piece)
         assert (job.status, job.message is None) == (status, status == "running")
         store.cancel(job.id)
         job = ledger.claim(store.resume(job.id).id).job
+
+
+@pytest.mark.parametrize("cut", [1, 2])
+def test_one_commit_takes_slices_of_several_chunks_and_several_of_one(store, writer, cut):
+    chunks, slices = {0: Chunk(0, 4), 4: Chunk(4, 10)}, []
+    for start, before, after in [(0, 0, 1), (4, 0, 2), (0, 1, 3), (4, 2, 4), (0, 3, 4)]:
+        slices.append((chunks[start], piece := made_up_slice(start, chunks[start].stop, before, after)))
+        chunks[start] = chunks[start].after(piece)
+    job = writer.ledger.commit(writer.job, slices[:cut], began=1.0, last=False)
+    with pytest.raises(Fenced):
+        writer.ledger.commit(job, slices[:1] + slices[cut:], began=1.0, last=False)
+    job = writer.ledger.commit(job, slices[cut:], began=1.0, last=True)
+    assert (job.status, job.succeeded) == ("succeeded", 10)
+    np.testing.assert_array_equal(StoredResults(store.database, job).y(0, 10), truth())

@@ -21,7 +21,7 @@ PLAN = make_plan(solved.PRODUCT)
 def store_members(store, ends_the_job):
     job, document = store.add(PLAN.spec, PLAN.shape)
     piece = run_slice(Order(job.id, document, 0, PLAN.members, None, seconds=DEADLINE))
-    job = Ledger(store, 600).commit(job, Chunk(0, PLAN.members), piece, began=1.0, last=ends_the_job)
+    job = Ledger(store, 600).commit(job, [(Chunk(0, PLAN.members), piece)], began=1.0, last=ends_the_job)
     return job if ends_the_job else store.cancel(job.id)
 
 

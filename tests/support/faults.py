@@ -40,6 +40,7 @@ class HeldJob:
 
     def await_hold(self, service):
         wait_until(self.holders, "a worker to be held")
+        wait_until(lambda: service.job(self.id)["progress"] > 0, "a slice to be stored")
         self.stored = service.y(self.id)
         assert 0 < np.isfinite(self.stored).mean() < 1
         return self

@@ -6,10 +6,12 @@ import time
 from pathlib import Path
 
 from sask.run import engine
+from sask_worker.objects import places
 
 
 def dask_setup(worker):
     advance = engine.advance
+    places.SMALLEST_BYTES = 0  # so that a small job has objects midway too
 
     def mischievous(plan, start, stop, resume=None, **options):
         labels = plan.spec.get("labels") or {}

@@ -2,6 +2,7 @@
 
 import pytest
 
+from support.s3 import S3
 from support.services import Postgres, Service
 
 
@@ -9,6 +10,12 @@ from support.services import Postgres, Service
 def postgres():
     """Take an empty database from it with `new_database()`."""
     with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    with S3(tmp_path_factory.mktemp("s3")) as server:
         yield server
 
 

@@ -22,6 +22,7 @@ import numpy as np
 import psutil
 
 DEADLINE = 240  # seconds; long enough for a worker to compile the solvers on a loaded machine
+_OWN_SETTINGS = "SASK_(?!CACHE)|DASK_|AWS_"
 ENDED = ("succeeded", "partial", "failed", "cancelled")
 ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")  # for `dask`
 
@@ -49,11 +50,11 @@ def is_alive(process):
 
 
 class Program:
-    """A process whose output goes to a log file. It inherits no setting of sask's or Dask's but the cache folder."""
+    """A process whose output goes to a log file. It inherits no setting of sask, Dask or AWS but the cache folder."""
 
     def __init__(self, command, log_file, **environment):
         self.command, self.log_file, self.process = [str(word) for word in command], Path(log_file), None
-        inherited = {name: value for name, value in os.environ.items() if not re.match("SASK_(?!CACHE)|DASK_", name)}
+        inherited = {name: value for name, value in os.environ.items() if not re.match(_OWN_SETTINGS, name)}
         self.environment = inherited | {name: str(value) for name, value in environment.items()}
 
     def __enter__(self):

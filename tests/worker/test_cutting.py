@@ -19,11 +19,11 @@ def cut(members, seconds_each, threads=2, stored=(), sample=(1, 3), probes=0):
     run, chunks = Run(Claim(replace(JOB, shape=(members, *sample)), "{}", stored, probes), served=0), []
     while run.has_work:
         part = run.take(threads, seconds=1.0)
-        assert run.on_last_chunk == (not run.has_work)
-        piece = PackedSlice(b"", part.chunk.members, 0, 1.0, None, seconds=seconds_each * part.chunk.members)
-        run.measure(part, piece)
-        run.advance(part, piece)
         chunks.append(part.chunk)
+        piece = PackedSlice(b"", part.chunk.members, 0, 1.0, None, seconds=seconds_each * part.chunk.members)
+        run.receive(part, piece)
+        run.give_back(part, advanced=True)
+        assert run.all_back == (not run.has_work)
     return chunks
 
 
@@ -69,7 +69,7 @@ def test_workers_are_wanted_for_the_work_that_is_left_but_no_more_than_it_has_ch
         run = Run(Claim(replace(JOB, shape=(members, *sample)), "{}"))
         part = run.take(threads=1, seconds=1.0, may_grow=True)
         assert part.chunk.members <= 32
-        run.measure(part, PackedSlice(b"", 0, 0, 0.5, b"", seconds=seconds_each * part.chunk.members / 2))
+        run.receive(part, PackedSlice(b"", 0, 0, 0.5, b"", seconds=seconds_each * part.chunk.members / 2))
         return run.threads_wanted(horizon=5)
 
     assert wanted(1_000_000, 1e-6) == 1

@@ -1,6 +1,6 @@
 """A slice of work, packed on the worker into the blobs that the store keeps as they come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,8 @@ class PackedSlice:
     final_is_last_output: bool = False  # for every member; `checkpoints` then leaves that output out
     reference_history: bytes | None = None
     seconds: float = 0.0  # that the slice kept its worker busy
+    places: dict[str, str] = field(default_factory=dict)  # of the blobs that went into an object, and are empty here
+    bytes_put_away: int = 0
 
     @property
     def size(self) -> int:

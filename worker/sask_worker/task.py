@@ -1,4 +1,4 @@
-"""The functions that a dispatcher submits to Dask. They need no database and no shared disk.
+"""The functions that a dispatcher submits to Dask. They need no database.
 
 The scheduler and the service import this module too, so it loads the solvers only when it runs them.
 """
@@ -7,6 +7,7 @@ import threading
 import time
 import traceback
 from collections import OrderedDict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -17,7 +18,10 @@ from sask.spec import restore_plan
 from sask.spec.plan import Plan
 from sask_worker import handover
 from sask_worker.build import BUILD
+from sask_worker.delivery import report_and_go_on
 from sask_worker.memory import reuse_freed_blocks
+from sask_worker.objects import Unreachable, open_objects
+from sask_worker.objects.places import put_away
 from sask_worker.packing import PackedSlice, pack, unpack_resume
 
 
@@ -34,6 +38,8 @@ class Order:
     stop: int
     resume: bytes | None
     seconds: float
+    results: str | None = None  # where to put the arrays, if not into the answer
+    epoch: int = 0  # of the job
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,23 @@ class Failure:
 
     summary: str
     traceback: str
+
+
+@dataclass(frozen=True)
+class NotStored:
+    """The arrays could not be put where the order says, which is no fault of the slice's."""
+
+    reason: str
+    size: int
+
+
+Answer = PackedSlice | handover.Parcel | SpecNeeded | NotStored | Failure
+
+
+@dataclass(frozen=True)
+class Turn:
+    number: int  # within its task
+    answers: list[Answer]  # for the first few of the task's chunks
 
 
 class PlanCache:
@@ -91,7 +114,25 @@ def prepare() -> str:
     return BUILD
 
 
-def run_slice(order: Order) -> PackedSlice | handover.Parcel | SpecNeeded | Failure:
+def run_slices(order: Order, further: Sequence[tuple[int, int]] = (), turns: int = 1) -> Turn:
+    """The order's slice, and while its time lasts, those of further chunks that have not been begun.
+
+    While nothing else wants the worker, a lone chunk takes more turns, and only the last is returned.
+    """
+    deadline, turn = time.perf_counter() + order.seconds, Turn(0, [run_slice(order)])
+    for start, stop in further:
+        if (left := deadline - time.perf_counter()) <= 0 or not isinstance(turn.answers[-1], PackedSlice):
+            break
+        turn.answers.append(run_slice(replace(order, start=start, stop=stop, resume=None, seconds=left)))
+    for number in range(1, 1 if further else turns):
+        (piece,) = turn.answers
+        if not (isinstance(piece, PackedSlice) and piece.resume and report_and_go_on(turn)):
+            break
+        turn = Turn(number, [run_slice(replace(order, resume=piece.resume))])
+    return turn
+
+
+def run_slice(order: Order) -> Answer:
     from sask.run import engine
 
     try:
@@ -105,6 +146,11 @@ def run_slice(order: Order) -> PackedSlice | handover.Parcel | SpecNeeded | Fail
         if start >= plan.members:
             plan, start, stop = probe_plan(plan), start - plan.members, stop - plan.members
         packed = pack(engine.advance(plan, start, stop, resume, seconds=order.seconds), plan.time.count)
+        if order.results:
+            try:
+                packed = put_away(packed, open_objects(order.results), order.job_id, order.epoch, order.start)
+            except Unreachable as error:
+                return NotStored(str(error), packed.size)
         return handover.wrap(replace(packed, seconds=time.perf_counter() - began))
     except Exception as error:
         return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())

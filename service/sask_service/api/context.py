@@ -9,7 +9,7 @@ from fastapi import Depends, Request
 from sask_service.api.allowance import Allowance
 from sask_service.api.people import People
 from sask_service.api.source import StoredSource
-from sask_service.api.streams import while_connected
+from sask_service.api.streams import BrokenReplies, while_connected
 from sask_service.api.thread_pools import Pool, Pools, SharedWork
 from sask_service.backend import Backend
 
@@ -26,6 +26,7 @@ class Context:
         self.settings = settings
         self.pools = Pools()
         self.people = People(backend.tokens)
+        self.broken_replies = BrokenReplies()
         self.event_reads = SharedWork(self.pools.events)
         self.streams = Allowance(
             settings.max_open_streams,

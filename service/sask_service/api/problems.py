@@ -14,7 +14,7 @@ from starlette.routing import Match
 
 from sask.errors import Fault, SpecError
 from sask.results.report import RequestError, UnavailableError
-from sask_service.store import BadCursor, JobConflict, JobNotFound, KeyReused, QueueFull, StoreUnavailable
+from sask_service.store import BadCursor, JobConflict, JobNotFound, KeyReused, QueueFull, ResultsLost, StoreUnavailable
 
 PROBLEM_JSON = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
@@ -28,6 +28,7 @@ _STATUSES: dict[type[Exception], int] = {
     BadCursor: 422,
     KeyReused: 422,
     QueueFull: 429,
+    ResultsLost: 500,
     StoreUnavailable: 503,
 }
 

@@ -25,7 +25,8 @@ _PROBLEMS = {
     415: "The body is not JSON, YAML or TOML.",
     422: "The spec or a parameter is wrong.",
     429: "A limit on simultaneous work is reached. Try again.",
-    503: "The database is down, full or locked. Try again.",
+    500: "Stored results are missing or damaged.",
+    503: "The database or the results' storage is down, full or locked. Try again.",
 }
 
 JobId = Annotated[str, Path(description="The job's id.")]
@@ -55,11 +56,12 @@ class StrictRoute(APIRoute):
                 if name in seen and name not in repeatable:
                     raise Refusal(422, f"{name}: given more than once. Give it once; commas separate a list.")
                 seen.add(name)
+            context = request.app.state.context
             if (person := person_of(request)) is not None and "id" in request.path_params:
-                context = request.app.state.context
                 job = await context.pools.quick.run(lambda: context.backend.job(request.path_params["id"]))
                 if job.person != person:
                     raise JobNotFound
+            context.broken_replies.explain(request.scope)
             return await handle(request)
 
         return checked

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, aclosing, asynccontextmanager
 
@@ -10,12 +11,13 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from sask_service.api.thread_pools import Pool
-from sask_service.store import JobNotFound, StoreUnavailable
+from sask_service.store import JobNotFound, ResultsLost, StoreUnavailable
 
 logger = logging.getLogger(__name__)
 
 PIECE_BYTES = 256 << 10
 WRITE_BYTES = 1 << 20
+RETRY_SECONDS = 30
 
 
 @asynccontextmanager
@@ -39,6 +41,23 @@ async def while_connected(receive: Receive) -> AsyncIterator[None]:
         if deadline.expired():
             raise ClientDisconnect from None
         raise
+
+
+class BrokenReplies:
+    """A reply that has begun cannot say why it breaks off. The client asks again, and is told then."""
+
+    def __init__(self) -> None:
+        self._errors: dict[tuple[str, bytes], tuple[float, str]] = {}
+
+    def note(self, scope: Scope, error: ResultsLost) -> None:
+        now = time.monotonic()
+        self._errors = {request: entry for request, entry in self._errors.items() if entry[0] > now}
+        self._errors[scope["path"], scope["query_string"]] = now + RETRY_SECONDS, str(error)
+
+    def explain(self, scope: Scope) -> None:
+        until, message = self._errors.pop((scope["path"], scope["query_string"]), (0, ""))
+        if message and time.monotonic() < until:
+            raise ResultsLost(message)
 
 
 class Stream(Response):
@@ -70,7 +89,9 @@ class Stream(Response):
                             await _send_piece(send, memoryview(piece))
                 except ClientDisconnect:
                     return
-                except (JobNotFound, StoreUnavailable) as error:
+                except (JobNotFound, ResultsLost, StoreUnavailable) as error:
+                    if isinstance(error, ResultsLost):
+                        scope["app"].state.context.broken_replies.note(scope, error)
                     # Without its last message the server drops the connection, which every client reports.
                     logger.warning("job %s: a reply was broken off. %s", self._job_id, error)
                     return

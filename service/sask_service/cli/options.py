@@ -37,6 +37,9 @@ Host = Annotated[str | None, Option("--host", metavar="ADDRESS", help="Listen on
 Port = Annotated[int | None, Option("--port", metavar="N", help="Listen on this port; 0 takes any free one.")]
 Data = Annotated[Path | None, Option("--data", metavar="DIR", help="Keep the jobs in this folder, in SQLite.")]
 Database = Annotated[str | None, Option("--database", metavar="URL", help="Keep the jobs in this database.")]
+Results = Annotated[
+    str | None, Option("--results", metavar="URL", help="Have workers put arrays in this folder or s3://BUCKET/PREFIX.")
+]
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, not on a local cluster.")
 ]

@@ -33,6 +33,7 @@ def run(
     workers: options.Workers = None,
     data: options.Data = None,
     database: options.Database = None,
+    results: options.Results = None,
     host: options.Host = None,
     port: options.Port = None,
 ) -> None:
@@ -44,6 +45,7 @@ def run(
     from sask_service.cli import saving
 
     flags = {"scheduler": scheduler, "workers": workers, "data": data, "database": database, "host": host, "port": port}
+    flags["results"] = results
     given = [name for name, value in flags.items() if value is not None]
     if url and given:
         raise Mistake(f"--{given[0]} is for a service that this run starts, but --url names another. Drop one.")

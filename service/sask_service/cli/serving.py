@@ -19,6 +19,7 @@ def serve(
     port: options.Port = None,
     data: options.Data = None,
     database: options.Database = None,
+    results: options.Results = None,
     scheduler: options.Scheduler = None,
     workers: options.Workers = None,
     allow_anonymous: Annotated[
@@ -36,6 +37,7 @@ def serve(
         port=port,
         data=data,
         database=database,
+        results=results,
         scheduler=scheduler,
         workers=workers,
         allow_anonymous=allow_anonymous or None,
@@ -101,4 +103,13 @@ def own_service(settings: "Settings", port: int | None) -> Iterator["Client"]:
             changes["token"] = SecretStr(token_urlsafe())
         settings = settings.model_copy(update=changes)
         url = stack.enter_context(running(settings))
-        yield stack.enter_context(Client(url, settings.token.get_secret_value() if settings.token else ""))
+        client = stack.enter_context(Client(url, settings.token.get_secret_value() if settings.token else ""))
+        if settings.results and "data" in changes and not settings.database:
+            stack.callback(_delete_jobs, client)  # or their objects would outlive the only index of them
+        yield client
+
+
+def _delete_jobs(client: "Client") -> None:
+    while jobs := client.jobs():
+        for job in jobs:
+            job.delete()

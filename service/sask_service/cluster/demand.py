@@ -30,7 +30,7 @@ class Demand:
         """`wanted` and `present` count threads. The scheduler already knows of the slices that were placed."""
         each = parse_timedelta(dask.config.get("distributed.scheduler.unknown-task-duration"))
         seconds = (min(wanted, 2 * present + _GROWTH) - 0.5) * horizon() - placed_seconds
-        count = max(math.ceil(seconds / each), 1) if wanted else 0
+        count = max(math.ceil(seconds / each), 0 if placed_seconds else 1) if wanted else 0
         # A scheduler with a no-workers-timeout fails them. Dropping a future withdraws its task.
         self._stand_ins = [future for future in self._stand_ins if future.status == "pending"][:count]
         if keys := [f"sask-demand-{secrets.token_hex(8)}" for _ in range(count - len(self._stand_ins))]:

@@ -12,9 +12,12 @@ from distributed import Client
 from distributed.comm import get_address_host_port
 
 import sask
+from sask_service.cluster.courier import Courier
 from sask_service.cluster.demand import Demand
 from sask_service.cluster.workers import ASK_VERSION, LinkLost, Recalled, Worker, WorkerDied
 from sask_service.settings import StartupError
+from sask_worker.objects import Objects
+from sask_worker.task import NotStored
 
 logger = logging.getLogger(__name__)
 
@@ -24,12 +27,16 @@ _SURVEY_SECONDS = 1.0  # events tell of workers at once; this notices a pause, a
 _CONNECT_SECONDS = 5.0
 _ANSWER_SECONDS = 30.0
 _RETRY_SECONDS = 0.5
+_STORAGE_SECONDS = 1.0
+_NOT_STORING = "Worker {} cannot store results, and is used once it can. {}"
 
 
 class Link:
     """Keeps connected while `maintain` runs. `workers`, `obstacle` and `complaint` may be read from any thread."""
 
-    def __init__(self, address: str | None, embedded_workers: int, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self, address: str | None, embedded_workers: int, on_change: Callable[[], None], objects: Objects | None
+    ) -> None:
         """`address` is that of a user's own scheduler, if there is one."""
         if address is not None:
             _check_address(address)
@@ -38,6 +45,7 @@ class Link:
         self._address = address
         self._embedded_workers = embedded_workers
         self._on_change = on_change
+        self._objects = objects
         self._known: dict[str, tuple[Worker, asyncio.Task[None]]] = {}
         self._outage: str | None = "Connecting to the Dask scheduler."
         self._news = asyncio.Event()
@@ -55,10 +63,10 @@ class Link:
     def may_grow(self) -> bool:
         return self._address is not None
 
-    def ask_for(self, threads: int, slice_seconds: float) -> None:
+    def ask_for(self, threads: int, task_seconds: float) -> None:
         """Tell a cluster that scales on demand how many threads there is work for."""
         if self._demand:
-            self._demand.show(threads, self.threads, slice_seconds * sum(worker.load for worker in self.workers))
+            self._demand.show(threads, self.threads, task_seconds * sum(worker.load for worker in self.workers))
 
     async def died_alone(self, within: float) -> bool:
         """Of a worker that has just died. Where others end about the same time, their batch system is the cause.
@@ -89,7 +97,8 @@ class Link:
                     for attempt in late:
                         self._doubt(attempts[attempt])
                     return done.pop().result()
-                if len(attempts) == 1 and not worker.reserved and (idle := self.place(alone=True)):
+                silent = time.monotonic() - worker.heard_at >= patience
+                if silent and len(attempts) == 1 and not worker.reserved and (idle := self.place(alone=True)):
                     idle.occupy()
                     attempts[asyncio.ensure_future(ask(idle))] = idle
         finally:
@@ -122,6 +131,7 @@ class Link:
         """Until the connection breaks. The client would reconnect by itself, but only for a while."""
         await _check_scheduler(client)
         client.subscribe_topic("all", self._hear)
+        courier = Courier(client)
         if self._address:
             logger.info("Connected to the Dask scheduler at %s", self._address)
             self._demand = Demand(client)
@@ -133,7 +143,7 @@ class Link:
             for address in self._known.keys() - threads.keys():
                 self._lose(address)
             for address in threads.keys() - self._known.keys():
-                worker = Worker(client, address, threads[address], self._address is None, self._on_change)
+                worker = Worker(courier, address, threads[address], self._address is None, self._on_change)
                 self._known[address] = worker, asyncio.create_task(self._vet(worker))
             for worker, _ in self._known.values():
                 self._note_pause(worker, worker.address not in running)
@@ -158,28 +168,47 @@ class Link:
         if message.get("action") in ("add-worker", "remove-worker"):
             self._news.set()
 
-    async def _vet(self, worker: Worker) -> None:
+    async def _vet(self, worker: Worker, after: float = 0) -> None:
+        await asyncio.sleep(after)
         while True:
             try:
-                worker.complaint = await worker.examine()
-                break
+                if complaint := await worker.examine():
+                    self._complain(worker, complaint)
+                    return
+                if not (self._objects and (reason := await worker.try_objects(self._objects))):
+                    break
+                self._complain(worker, _NOT_STORING.format(worker.address, reason))
+                await asyncio.sleep(_STORAGE_SECONDS)
             except Exception as error:  # it is probably leaving, which cancels this
                 logger.debug("Worker %s does not answer: %r", worker.address, error)
                 await asyncio.sleep(_RETRY_SECONDS)
-        worker.ready = worker.complaint is None
-        if worker.ready:
-            logger.info("Worker %s is ready", worker.address)
-        else:
-            logger.error("%s", worker.complaint)
+        worker.ready, worker.complaint = True, None
+        logger.info("Worker %s is ready", worker.address)
         self._publish()
+
+    def _complain(self, worker: Worker, complaint: str) -> None:
+        if complaint != worker.complaint:
+            logger.error("%s", complaint)
+            worker.complaint = complaint
+            self._publish()
 
     def _doubt(self, worker: Worker) -> None:
         """Give it nothing more until it has answered again."""
         if worker in self.workers:
             logger.warning("Worker %s is slow to answer", worker.address)
-            worker.ready = False
-            self._known[worker.address] = worker, asyncio.create_task(self._vet(worker))
-            self._publish()
+            self._vet_again(worker)
+
+    def set_aside(self, worker: Worker, refusal: NotStored) -> None:
+        """Give it nothing more until it can store as much as it has failed to."""
+        if worker in self.workers:
+            worker.refused_bytes = refusal.size
+            self._complain(worker, _NOT_STORING.format(worker.address, refusal.reason))
+            self._vet_again(worker, after=_STORAGE_SECONDS)
+
+    def _vet_again(self, worker: Worker, after: float = 0) -> None:
+        worker.ready = False
+        self._known[worker.address] = worker, asyncio.create_task(self._vet(worker, after))
+        self._publish()
 
     def _lose(self, address: str, retired: bool = False) -> None:
         if retired:

@@ -5,18 +5,24 @@ tasks queued beside it would share the blame.
 """
 
 import asyncio
+import math
 import pkgutil
 import secrets
+import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from distributed import Client, KilledWorker
+from distributed import KilledWorker
 
 import sask
+from sask_service.cluster.courier import Courier
 from sask_worker import task
 from sask_worker.build import BUILD
+from sask_worker.objects import Objects, Unreachable
+from sask_worker.objects.probes import answer_probe, put_probe
 from sask_worker.withdrawal import not_begun, see_out
 
 ASK_VERSION = (pkgutil.resolve_name, "sask:__version__")  # a call that can be unpickled where sask is missing
@@ -35,15 +41,20 @@ class Recalled(Exception):
 
 
 class Worker:
-    def __init__(self, client: Client, address: str, threads: int, embedded: bool, on_room: Callable[[], None]) -> None:
+    def __init__(
+        self, courier: Courier, address: str, threads: int, embedded: bool, on_room: Callable[[], None]
+    ) -> None:
         self.address = address
         self.threads = threads
         self.ready = False
         self.paused = False  # at its memory limit, or retiring: it begins no task
         self.complaint: str | None = None  # why it cannot be used
+        self.refused_bytes = 1  # the size of the last object that it could not write
+        self.heard_at = -math.inf  # when a task of its last reported
         self.load = 0  # the slices that the dispatcher has placed on it, and withdrawn ones that still run
         self.reserved = False  # for one slice alone
-        self._client = client
+        self._courier = courier
+        self._client = courier.client
         self._embedded = embedded
         self._on_room = on_room
         self._recalls: dict[str, asyncio.Future[None]] = {}  # by the key of each task that it has been sent
@@ -51,13 +62,23 @@ class Worker:
         self._withdrawals: set[asyncio.Task[None]] = set()
         self._end: asyncio.Future[type[Exception]] = asyncio.get_running_loop().create_future()
 
-    async def run(self, function: Callable[..., Any], *arguments: Any, name: str, priority: int = 0) -> Any:
+    async def run(
+        self,
+        call: Callable[[], Any],
+        name: str,
+        priority: int = 0,
+        linger: float = 0,
+        on_news: Callable[[Any], object] = id,
+    ) -> Any:
+        """The task may be sent up to `linger` seconds late. `on_news` gets what it reports before it ends."""
+
+        def hear(news: Any) -> None:
+            self.heard_at = time.monotonic()
+            on_news(news)
+
         if not self._end.done():
             key = f"sask-{name}-{secrets.token_hex(8)}"
-            future: Any = self._client.submit(function, *arguments, key=key, workers=[self.address], priority=priority)
-            # Never cancelled: Dask fetches several results in one call, and would drop them all.
-            fetch: asyncio.Future[Any] = asyncio.ensure_future(future.result())
-            fetch.add_done_callback(lambda fetched: fetched.cancelled() or fetched.exception())
+            fetch = self._courier.send(key, call, self.address, priority, linger, hear)
             recall = self._recalls[key] = asyncio.get_running_loop().create_future()
             try:
                 await asyncio.wait((fetch, self._end, recall), return_when=asyncio.FIRST_COMPLETED)
@@ -68,9 +89,10 @@ class Worker:
                     withdrawal.add_done_callback(self._withdrawals.discard)
                 raise
             finally:
+                answered = fetch.done()
                 del self._recalls[key]
-                future.release()
-            if fetch.done():
+                self._courier.release(key)
+            if answered:
                 try:
                     return fetch.result()
                 except KilledWorker as error:
@@ -108,6 +130,17 @@ class Worker:
     def vacate(self) -> None:
         self.load -= 1
         self.reserved = False
+
+    async def try_objects(self, objects: Objects) -> str | None:
+        """What keeps it from storing results. A folder of the same name may be on a disk of its own."""
+        try:
+            probe = await asyncio.to_thread(put_probe, objects)
+            try:
+                return await self.run(partial(answer_probe, objects.url, probe, self.refused_bytes), name="probe")
+            finally:
+                await asyncio.to_thread(objects.delete, [probe])
+        except Unreachable as error:
+            return str(error)
 
     async def examine(self) -> str | None:
         """What makes it unfit, if anything does. Dask's own check of versions does not cover sask."""

@@ -13,6 +13,7 @@ from typing import Any, Self
 from sask_service.cluster.embedded import embedded_cluster
 from sask_service.cluster.link import Link
 from sask_service.cluster.processes import WorkerProcesses
+from sask_service.dispatch.committer import Committer
 from sask_service.dispatch.fair_share import FairShare
 from sask_service.dispatch.slice_runner import SliceRunner
 from sask_service.dispatch.store_access import StoreAccess
@@ -21,6 +22,7 @@ from sask_service.settings import Settings, StartupError
 from sask_service.store import Job, StoreUnavailable
 from sask_service.store.jobs import JobStore
 from sask_service.store.ledger import Claim, Ledger
+from sask_worker.objects import Unreachable
 
 logger = logging.getLogger(__name__)
 
@@ -40,10 +42,11 @@ class Dispatcher:
         self._keep_seconds = 86_400 * (settings.keep_days or math.inf)
         self._ledger = Ledger(store, settings.lease_seconds)
         self._access = StoreAccess(on_change=store.changes.wake_all)
-        self._link = Link(settings.scheduler, processes.count, self._on_cluster_change)
+        self._link = Link(settings.scheduler, processes.count, self._on_cluster_change, store.objects)
         patience = 2 * (settings.slice_seconds + settings.lease_seconds)
-        runner = SliceRunner(store, self._ledger, self._access, self._link, metrics, patience)
-        self._shares = FairShare(runner, self._link, settings.slice_seconds, store.changes.wake_all)
+        runner = SliceRunner(store, self._access, self._link, metrics, patience)
+        committer = Committer(store, self._ledger, self._access, metrics)
+        self._shares = FairShare(runner, committer, self._link, settings.slice_seconds, store.changes.wake_all)
         self._elsewhere: frozenset[str] = frozenset()  # the jobs that other replicas run
         self._unclaimed = 0  # jobs that wait for this replica to have a worker
         self._stopping, self._look_again = asyncio.Event(), asyncio.Event()
@@ -114,6 +117,8 @@ class Dispatcher:
             asyncio.create_task(_repeat(self._claim_jobs, period, self._look_again)),
             asyncio.create_task(_repeat(self._purge, min(_PURGE_SECONDS, max(self._keep_seconds / 2, 0.2)))),
         ]
+        if self._store.objects:
+            duties.append(asyncio.create_task(_repeat(self._sweep, period)))
         if self._link.may_grow:
             duties.append(asyncio.create_task(_repeat(self._ask_for_workers, _DEMAND_SECONDS)))
         await self._stopping.wait()
@@ -156,6 +161,10 @@ class Dispatcher:
 
     async def _ask_for_workers(self) -> None:
         self._shares.ask_for_workers(self._unclaimed)
+
+    async def _sweep(self) -> None:
+        with suppress(StoreUnavailable, Unreachable):  # what is due stays so
+            await self._access.attempt(self._store.sweeper.sweep_due)
 
     async def _purge(self) -> None:
         """Delete old jobs, and finish deletions that were interrupted."""

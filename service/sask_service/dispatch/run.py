@@ -3,9 +3,11 @@
 import asyncio
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from sask.run.outcomes import Ending
+from sask_service.store import Job
 from sask_service.store.ledger import Chunk, Claim
 from sask_worker.packing import PackedSlice
 
@@ -14,6 +16,10 @@ MOST_TRIES = 10  # where other workers die with it each time: it may be taking t
 GIVE_UP_AFTER = 8  # chunks condemned in a row, after which the rest of the job is not tried
 SPEC_BYTES_KEPT = 64 << 10  # a larger spec stays in the store until a worker asks for it
 _FIRST_CHUNK = 256  # members, at most, while their cost is unknown
+_SLACK, _MOST_SLACK_SECONDS = 0.2, 0.1  # a share of the last slice's time, and its bound
+_LEAST_WEIGHT = 16 << 10  # of a slice in the backlog, which so bounds their number too
+_PRESSING_BYTES = 2 << 20
+_MOST_CHUNKS = 64  # in one task
 _LANES = 32  # members of an ODE that are solved side by side, in about the time of one
 _SHORTEST_SECONDS = 0.06  # so that sending and storing a slice cost little beside solving it
 
@@ -28,10 +34,11 @@ class Verdict:
 
 @dataclass
 class Part:
-    """An unfinished chunk."""
+    """A chunk as of the last slice that came back, which may not be stored yet."""
 
     chunk: Chunk
     failures: int = 0  # of its next slice
+    seconds: float = 0.0  # of work in its present task
     verdict: Verdict | None = None  # once it is not to be tried again
 
 
@@ -42,9 +49,15 @@ class Run:
         self.served = served  # seconds of work, on the clock by which its person's jobs take turns
         self.worked = 0.0  # seconds of work since the claim
         self.longest_slice = 0.0  # seconds; a solver pauses only between steps, however long they take
+        self.slack = 0.0  # seconds for which a submission may wait, to share its cost with others
+        self.committed_at = -math.inf
         self.began: float | None = None
         self.tasks: set[asyncio.Task[None]] = set()
         self.committing = asyncio.Lock()
+        self.unstored: list[tuple[Chunk, PackedSlice]] = []  # slices that are back, each with its chunk before it
+        self.backlog = 0  # their weight, in bytes
+        self.pressing = asyncio.Event()  # they should not wait for others to join them
+        self.remark: str | None = None  # of the first verdict
         self._waiting = deque(Part(chunk) for chunk in claim.chunks if not chunk.done)
         self._open = len(self._waiting)  # unfinished chunks, waiting or in flight
         members = self.job.members
@@ -59,16 +72,18 @@ class Run:
 
     @property
     def has_work(self) -> bool:
-        return bool(self._waiting or self._gaps) and (not self._pledged or self.time_left > 0)
+        return bool(self._waiting or self._gaps) and (self.time_left > 0)
 
     @property
     def time_left(self) -> float:
         """Of its time limit, once the slices under way are stored."""
-        return math.inf if self.job.time_limit is None else self.job.time_left - sum(self._pledged.values())
+        if self.job.time_limit is None:
+            return math.inf
+        return self.job.time_left - sum(self._pledged.values()) - sum(piece.seconds for _, piece in self.unstored)
 
     @property
-    def on_last_chunk(self) -> bool:
-        return self._open == 1 and not self._gaps
+    def all_back(self) -> bool:
+        return not (self._open or self._gaps)
 
     @property
     def suspect(self) -> bool:
@@ -88,13 +103,25 @@ class Run:
             part = self._waiting.popleft()
         else:
             part = self._cut(self.job.largest_chunk if verdict else self._chunk_size(threads, seconds, may_grow))
-        part.verdict = verdict
+        part.verdict, part.seconds = verdict, 0.0
         self._pledged[part.chunk.start] = seconds
         return part
 
-    def give_back(self, part: Part) -> None:
+    def take_further(self, first: Part, threads: int, seconds: float) -> list[Part]:
+        """More chunks for the same task, where `first` is cut short by the size of its results alone."""
+        size = self.job.largest_chunk
+        if first.chunk.slices or first.failures or first.chunk.members < size or self._condemned:
+            return []
+        count = min(int(self._ideal_size(threads, seconds) / size), _MOST_CHUNKS) - 1
+        further = [self._cut(size) for _ in range(count) if self._gaps]
+        self._pledged |= {part.chunk.start: 0.0 for part in further}
+        return further
+
+    def give_back(self, part: Part, advanced: bool) -> None:
+        """Once its task has ended. A part that got nowhere keeps its place at the front."""
         del self._pledged[part.chunk.start]
-        self._waiting.appendleft(part)
+        if not part.chunk.done:
+            (self._waiting.append if advanced else self._waiting.appendleft)(part)
 
     def is_last_try(self, part: Part) -> bool:
         return part.failures + 1 >= TRIES or bool(self._condemned)
@@ -106,32 +133,63 @@ class Run:
             self._condemned.append(verdict)
         part.failures += 1
 
-    def measure(self, part: Part, piece: PackedSlice) -> None:
-        """Take note of a slice that a worker has returned."""
-        solved = (part.chunk.after(piece).progress - part.chunk.progress) * part.chunk.members
-        self._members_per_second = solved / max(piece.seconds, 1e-6)
-        self.longest_slice = max(self.longest_slice, piece.seconds)
-        self._pledged[part.chunk.start] = piece.seconds
-        self._condemned.clear()
-
-    def advance(self, part: Part, piece: PackedSlice) -> None:
-        """Take note of a slice that is now stored."""
-        del self._pledged[part.chunk.start]
-        after = part.chunk.after(piece)
-        if after.done:
-            self._open -= 1
+    def receive(self, part: Part, piece: PackedSlice) -> None:
+        """Take a chunk's next slice. The one after need not wait for its commit: if that fails, the run ends."""
+        if part.chunk.start >= self.job.members:
+            piece = replace(piece, succeeded=0, failed=0)  # probes are not members
+        before, part.chunk = part.chunk, part.chunk.after(piece)
+        if part.verdict:
+            self.remark = self.remark or part.verdict.remark
         else:
-            self._waiting.append(Part(after))
+            self._members_per_second = (
+                (part.chunk.progress - before.progress) * before.members / max(piece.seconds, 1e-6)
+            )
+            self.worked += piece.seconds
+            part.seconds += piece.seconds
+            self.longest_slice = max(self.longest_slice, piece.seconds)
+            self.slack = min(_SLACK * piece.seconds, _MOST_SLACK_SECONDS)
+            self._condemned.clear()
+            part.failures = 0
+        self._open -= part.chunk.done
+        self.unstored.append((before, piece))
+        self.backlog += _weight(piece)
+        self._review_backlog()
+
+    def next_to_store(self, most_bytes: int) -> tuple[list[tuple[Chunk, PackedSlice]], bool]:
+        """The slices of the next transaction, and whether they end the job."""
+        sizes = accumulate(piece.size for _, piece in self.unstored)
+        count = max(sum(size <= most_bytes for size in sizes), 1)
+        return self.unstored[:count], self.all_back and count == len(self.unstored)
+
+    def stored(self, count: int, job: Job) -> None:
+        self.job = job
+        self.backlog -= sum(_weight(piece) for _, piece in self.unstored[:count])
+        del self.unstored[:count]
+        self._review_backlog()
+
+    def describe(self, part: Part) -> str:
+        if part.chunk.start >= self.job.members:
+            return "the solves that test the sparse grid"
+        return f"members {part.chunk.start} to {part.chunk.stop - 1}"
+
+    def _review_backlog(self) -> None:
+        if self.all_back or self.backlog >= _PRESSING_BYTES:
+            self.pressing.set()
+        else:
+            self.pressing.clear()
 
     def _chunk_size(self, threads: int, seconds: float, may_grow: bool) -> int:
         if self._members_per_second is None:
             # A chunk is never cut again, so a large one of dear members would be lost to the workers that join later.
             size = 1 if may_grow else min(_FIRST_CHUNK, self.job.members / (4 * threads))
         else:
-            # Chunks shrink towards the end, so that the workers finish together.
-            share = max(self._uncut / (2 * threads), self._members_per_second * _SHORTEST_SECONDS)
-            size = min(share, self._members_per_second * seconds / 2)
+            size = self._ideal_size(threads, seconds)
         return min(max(math.ceil(size), self._smallest_chunk(threads)), self.job.largest_chunk)
+
+    def _ideal_size(self, threads: int, seconds: float) -> float:
+        rate = self._members_per_second or 0
+        # Chunks shrink towards the end, so that the workers finish together.
+        return min(max(self._uncut / (2 * threads), rate * _SHORTEST_SECONDS), rate * seconds / 2)
 
     def _smallest_chunk(self, threads: int) -> int:
         """Enough to fill the vector lanes, but not so many that a thread is left with less than its share."""
@@ -148,3 +206,7 @@ class Run:
         self._uncut -= stop - start
         self._open += 1
         return Part(Chunk(start, stop))
+
+
+def _weight(piece: PackedSlice) -> int:
+    return max(piece.size, _LEAST_WEIGHT)

@@ -1,6 +1,14 @@
 """The record of every job, on SQLite or Postgres. Dask holds nothing that cannot be rebuilt from it."""
 
-from sask_service.store.errors import BadCursor, JobConflict, JobNotFound, KeyReused, QueueFull, StoreUnavailable
+from sask_service.store.errors import (
+    BadCursor,
+    JobConflict,
+    JobNotFound,
+    KeyReused,
+    QueueFull,
+    ResultsLost,
+    StoreUnavailable,
+)
 from sask_service.store.records import Job
 from sask_service.store.results import MemberCheckpoints, StoredResults
 from sask_service.store.schema import migrate
@@ -13,6 +21,7 @@ __all__ = [
     "KeyReused",
     "MemberCheckpoints",
     "QueueFull",
+    "ResultsLost",
     "StoreUnavailable",
     "StoredResults",
     "migrate",

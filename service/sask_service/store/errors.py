@@ -29,7 +29,11 @@ class BadCursor(ValueError):
 
 
 class StoreUnavailable(Exception):
-    """The database is down, full or locked. The request may be repeated."""
+    """The database is down, full or locked, or the objects are out of reach. The request may be repeated."""
+
+
+class ResultsLost(Exception):
+    """Arrays that the database names cannot be had as they were written."""
 
 
 class Fenced(Exception):

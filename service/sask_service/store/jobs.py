@@ -7,6 +7,7 @@ import re
 import secrets
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import orjson
@@ -18,8 +19,10 @@ from sask_service.store.changes import Changes
 from sask_service.store.database import Database
 from sask_service.store.errors import BadCursor, JobConflict, JobNotFound, KeyReused, QueueFull, StoreUnavailable
 from sask_service.store.records import ACTIVE, DELETED, Job
+from sask_service.store.sweeper import Sweeper
 from sask_service.store.tables import jobs
 from sask_worker.build import BUILD
+from sask_worker.objects import Objects, Unreachable
 
 logger = logging.getLogger(__name__)
 
@@ -40,8 +43,12 @@ _NOTIFY = sa.select(sa.func.pg_notify(CHANNEL, sa.bindparam("payload")))
 
 
 class JobStore:
-    def __init__(self, database: Database, max_queued_jobs: int) -> None:
+    def __init__(
+        self, database: Database, max_queued_jobs: int, objects: Objects | None = None, slice_seconds: float = 1
+    ) -> None:
         self.database = database
+        self.objects = objects
+        self.sweeper = Sweeper(database, objects, slice_seconds)
         self.changes = Changes()
         self.replica = secrets.token_hex(8)  # this process, among those that share the database
         self._max_queued_jobs = max_queued_jobs
@@ -122,7 +129,8 @@ class JobStore:
     def cancel(self, job_id: str) -> Job:
         """Stop the job and keep what is stored. A job that has ended stays as it is."""
         with self.database.write(promised=True) as connection:
-            job = self._move(connection, job_id, IS_ACTIVE, status="cancelled", finished_at=time.time())
+            if job := self._move(connection, job_id, IS_ACTIVE, status="cancelled", finished_at=time.time()):
+                self.sweeper.note_end(connection, job_id)
             job = job or _find(connection, job_id)
         self.changes.publish(job.id, job)
         return job
@@ -172,8 +180,9 @@ class JobStore:
     def purge(self) -> None:
         """Remove what is left of deleted jobs."""
         with self.database.read() as connection:
-            numbers = connection.scalars(sa.select(jobs.c.number).where(jobs.c.status == DELETED)).all()
-        for number in numbers:
+            deleted = connection.execute(sa.select(jobs.c.id, jobs.c.number).where(jobs.c.status == DELETED)).all()
+        for job_id, number in deleted:
+            self.sweeper.note_deletion(job_id, number)
             for table in (tables.blocks, tables.histories, tables.chunks):
                 batch = sa.select(*table.primary_key).where(table.c.job == number).limit(_PURGE_BATCH)
                 removed = _PURGE_BATCH
@@ -184,8 +193,11 @@ class JobStore:
                         ).rowcount
             with self.database.write() as connection:
                 connection.execute(jobs.delete().where(jobs.c.number == number))
-        if numbers:
+        if deleted:
             self.database.release_space()
+        with suppress(Unreachable):  # they are due to be swept anyway
+            for job_id, _ in deleted:
+                self.sweeper.sweep(job_id)
 
     def tell_replicas(self, connection: sa.Connection, job_id: str) -> None:
         """They hear of the change when the transaction commits."""

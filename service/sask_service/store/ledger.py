@@ -6,6 +6,7 @@ stored late or twice, nor on top of a database that has lost its last transactio
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -151,33 +152,42 @@ class Ledger:
         return self._publish(changed)
 
     def commit(
-        self, job: Job, chunk: Chunk, piece: PackedSlice, *, began: float, last: bool, remark: str | None = None
+        self,
+        job: Job,
+        slices: Sequence[tuple[Chunk, PackedSlice]],
+        *,
+        began: float,
+        last: bool,
+        remark: str | None = None,
     ) -> Job:
-        """Store the chunk's next slice, or raise Fenced. `last` ends the job; a first `remark` becomes its message."""
-        after = chunk.after(piece)
+        """Store chunks' next slices, or raise Fenced. `last` ends the job; a first `remark` becomes its message."""
+        steps = [(chunk, chunk.after(piece)) for chunk, piece in slices]
+        worked = job.worked + sum(piece.seconds for _, piece in slices)
         totals = {
             **_held(job, began),
-            "more_succeeded": after.succeeded - chunk.succeeded,
-            "more_failed": after.failed - chunk.failed,
-            "all_worked": job.worked + piece.seconds,
+            "more_succeeded": sum(after.succeeded - chunk.succeeded for chunk, after in steps),
+            "more_failed": sum(after.failed - chunk.failed for chunk, after in steps),
+            "all_worked": worked,
             "remark": remark,
-            "now": time.time(),
         }
-        out_of_time = job.time_limit is not None and job.worked + piece.seconds >= job.time_limit
-        change = _FINISH if last else _STOP if out_of_time else _CONTINUE
-        if change is _CONTINUE:
-            del totals["now"]
+        solved = (
+            (after.progress - chunk.progress) * chunk.members for chunk, after in steps if chunk.start < job.members
+        )
+        progress = {"more_progress": sum(solved) / job.members}
         if last:
-            totals["members"] = job.members
+            change, totals = _FINISH, {**totals, "now": time.time(), "members": job.members}
+        elif job.time_limit is not None and worked >= job.time_limit:
+            change, totals = _STOP, {**totals, **progress, "now": time.time()}
         else:
-            share = chunk.members / job.members if chunk.start < job.members else 0
-            totals["more_progress"] = (after.progress - chunk.progress) * share
+            change, totals = _CONTINUE, {**totals, **progress}
         with self._database.write() as connection:
             # First, because it locks the job's row against a cancel until the commit.
             if (changed := write_job(connection, job.id, change, **totals)) is None:
                 raise Fenced
-            _write_chunk(connection, job, after, piece)
-            _write_arrays(connection, job, chunk, piece)
+            _write_chunks(connection, job, slices)
+            _write_arrays(connection, job, slices)
+            if changed.done:
+                self._store.sweeper.note_end(connection, job.id)
             self._store.tell_replicas(connection, job.id)
         return self._publish(changed)
 
@@ -213,23 +223,39 @@ def _restart_unfinished_chunks(connection: sa.Connection, job: Job) -> Job:
     return write_job(connection, job.id, recount) or job
 
 
-def _write_chunk(connection: sa.Connection, job: Job, after: Chunk, piece: PackedSlice) -> None:
-    values = {**vars(after), "final_is_last_output": piece.final_is_last_output, "outcomes": piece.outcomes}
-    if after.slices == 1:
-        try:
-            connection.execute(_INSERT_CHUNK, {**values, "job": job.number})
-        except IntegrityError as error:
-            raise Fenced from error
-    else:
-        fence = {"of_job": job.number, "at_start": after.start, "sequence": after.slices - 1}
-        if connection.execute(_UPDATE_CHUNK, {**values, **fence}).rowcount != 1:
-            raise Fenced
+def _write_chunks(connection: sa.Connection, job: Job, slices: Sequence[tuple[Chunk, PackedSlice]]) -> None:
+    """Of several slices of one chunk, the last leaves its mark, and the first must follow on from what is stored."""
+    first = {chunk.start: chunk for chunk, _ in reversed(slices)}
+    new, known = [], []
+    for chunk, piece in {chunk.start: (chunk, piece) for chunk, piece in slices}.values():
+        row = {
+            **vars(chunk.after(piece)),
+            "final_is_last_output": piece.final_is_last_output,
+            "outcomes": piece.outcomes,
+            "place": piece.places.get("outcomes"),
+        }
+        if stored := first[chunk.start].slices:
+            known.append(row | {"of_job": job.number, "at_start": chunk.start, "sequence": stored})
+        else:
+            new.append(row | {"job": job.number})
+    try:
+        if new:
+            connection.execute(_INSERT_CHUNK, new)
+    except IntegrityError as error:
+        raise Fenced from error
+    if known and connection.execute(_UPDATE_CHUNK, known).rowcount != len(known):
+        raise Fenced
 
 
-def _write_arrays(connection: sa.Connection, job: Job, chunk: Chunk, piece: PackedSlice) -> None:
-    key = {"job": job.number, "start": chunk.start, "sequence": chunk.slices}
-    if piece.checkpoints is not None:
-        outputs = {"output_start": piece.outputs[0], "output_stop": piece.outputs[1]}
-        connection.execute(_INSERT_BLOCK, {**key, **outputs, "checkpoints": piece.checkpoints})
-    if piece.reference_history is not None:
-        connection.execute(_INSERT_HISTORY, {**key, "errors": piece.reference_history})
+def _write_arrays(connection: sa.Connection, job: Job, slices: Sequence[tuple[Chunk, PackedSlice]]) -> None:
+    reached, errors = [], []
+    for chunk, piece in slices:
+        key, place = {"job": job.number, "start": chunk.start, "sequence": chunk.slices}, piece.places.get
+        if piece.checkpoints is not None:
+            outputs = {"output_start": piece.outputs[0], "output_stop": piece.outputs[1]}
+            reached.append({**key, **outputs, "checkpoints": piece.checkpoints, "place": place("checkpoints")})
+        if piece.reference_history is not None:
+            errors.append({**key, "errors": piece.reference_history, "place": place("reference_history")})
+    for insert, rows in ((_INSERT_BLOCK, reached), (_INSERT_HISTORY, errors)):
+        if rows:
+            connection.execute(insert, rows)

@@ -11,10 +11,12 @@ from sask.formula.evaluate import Array, Indices
 from sask.run.outcomes import STATUSES, Ending, Outcomes
 from sask.run.slices import Checkpoints, positions
 from sask_service.store.database import Database
-from sask_service.store.errors import JobNotFound
+from sask_service.store.errors import JobNotFound, ResultsLost, StoreUnavailable
 from sask_service.store.records import DELETED, Job
 from sask_service.store.tables import blocks, chunks, histories, jobs
 from sask_worker import packing
+from sask_worker.objects import Damaged, Objects, Unreachable
+from sask_worker.objects.places import fetch, name_of
 
 _JOB, _START, _STOP = (sa.bindparam(name, type_=sa.BigInteger) for name in ("job", "start", "stop"))
 _EXISTS = sa.select(jobs.c.number).where(jobs.c.number == _JOB, jobs.c.status != DELETED)
@@ -25,9 +27,9 @@ _CHUNKS = (
     .where(chunks.c.start >= sa.func.coalesce(_FIRST_START.correlate(None).scalar_subquery(), 0))
     .order_by(chunks.c.start)
 )
-_OUTCOMES = sa.select(chunks.c.outcomes).where(chunks.c.job == _JOB, chunks.c.start == _START)
+_OUTCOMES = sa.select(chunks.c.outcomes, chunks.c.place).where(chunks.c.job == _JOB, chunks.c.start == _START)
 _NEXT_BLOCK = (
-    sa.select(blocks.c.sequence, blocks.c.checkpoints)
+    sa.select(blocks.c.sequence, blocks.c.checkpoints, blocks.c.place)
     .where(blocks.c.job == _JOB, blocks.c.start == _START, blocks.c.sequence > sa.bindparam("after"))
     .where(blocks.c.output_stop > sa.bindparam("output_start"), blocks.c.output_start < sa.bindparam("output_stop"))
     .order_by(blocks.c.sequence)
@@ -44,7 +46,8 @@ class MemberCheckpoints(NamedTuple):
 class StoredResults:
     """Arrays may be read-only. Reading from a job that is deleted meanwhile raises JobNotFound."""
 
-    def __init__(self, database: Database, job: Job) -> None:
+    def __init__(self, database: Database, job: Job, objects: Objects | None = None) -> None:
+        self._objects = objects
         self._database = database
         self._job = job
         self._outputs = job.shape[1]
@@ -140,9 +143,9 @@ class StoredResults:
         found: dict[int, Array] = {}
         if overlapping := self._chunks(start, stop):
             in_range = histories.c.start.between(overlapping[0].start, overlapping[-1].start)
-            query = sa.select(histories.c.errors).where(histories.c.job == _JOB, in_range)
+            query = sa.select(histories.c.errors, histories.c.place).where(histories.c.job == _JOB, in_range)
             for row in self._rows(query.order_by(histories.c.start, histories.c.sequence)):
-                found.update(packing.unpack_history(row.errors))
+                found.update(packing.unpack_history(self._blob(row.errors, row.place)))
             self._confirm_job()
         return {member: errors for member, errors in found.items() if start <= member < stop}
 
@@ -166,7 +169,7 @@ class StoredResults:
         bounds = {"start": chunk.start, "output_start": window.start, "output_stop": window.stop}
         while block := self._rows(_NEXT_BLOCK, after=sequence, **bounds):
             sequence = block[0].sequence
-            yield packing.unpack_checkpoints(block[0].checkpoints, rows)
+            yield packing.unpack_checkpoints(self._blob(block[0].checkpoints, block[0].place), rows)
         if chunk.final_is_last_output and last in window:
             final = packing.unpack_final(self._outcomes_blob(chunk), rows)
             yield Checkpoints(np.broadcast_to(last, len(final)), np.broadcast_to(1, len(final)), final)
@@ -189,7 +192,23 @@ class StoredResults:
     def _outcomes_blob(self, chunk: sa.Row[Any]) -> bytes:
         if not (found := self._rows(_OUTCOMES, start=chunk.start)):
             raise JobNotFound
-        return found[0].outcomes
+        return self._blob(found[0].outcomes, found[0].place)
+
+    def _blob(self, inline: bytes, place: str | None) -> bytes:
+        if place is None:
+            return inline
+        if self._objects is None:
+            raise ResultsLost("This job's arrays are beside the database. Start the service with the --results it had.")
+        try:
+            return fetch(self._objects, place)
+        except Unreachable as error:
+            raise StoreUnavailable(str(error)) from error
+        except Damaged as error:
+            self._confirm_job()
+            raise ResultsLost(
+                f"Part of this job's results is lost: {self._objects.url}/{name_of(place)} {error}. "
+                "Check that --results is what it was, restore the object from a backup, or submit the spec again."
+            ) from error
 
     def _confirm_job(self) -> None:
         """Rows that were missing mean "not reached yet" only if the job still exists after they were looked for."""

@@ -1,6 +1,7 @@
 """The tables. Any change here needs a revision in sask_migrations.
 
-Blobs come last in their rows, so that SQLite reads the other columns without walking through them.
+Blobs come last in their rows, so that SQLite reads the other columns without walking through them. Only `place`
+follows: where it is set, the blob is empty, and its bytes are in an object beside the database.
 """
 
 from sqlalchemy import BigInteger, Double, Index, Integer, LargeBinary, MetaData, Table, Text
@@ -93,6 +94,7 @@ class ChunkRow(_OfJob, table=True):
     final_is_last_output: bool
     outcomes: bytes = Field(sa_type=LargeBinary)
     resume: bytes | None = Field(sa_type=LargeBinary)
+    place: str | None = Field(sa_type=Text)  # of `outcomes`
 
 
 class _OfSlice(_OfJob):
@@ -108,6 +110,7 @@ class BlockRow(_OfSlice, table=True):
     output_start: int = Field(sa_type=BigInteger)
     output_stop: int = Field(sa_type=BigInteger)
     checkpoints: bytes = Field(sa_type=LargeBinary)
+    place: str | None = Field(sa_type=Text)
 
 
 class HistoryRow(_OfSlice, table=True):
@@ -116,6 +119,7 @@ class HistoryRow(_OfSlice, table=True):
     __tablename__ = "history"
 
     errors: bytes = Field(sa_type=LargeBinary)
+    place: str | None = Field(sa_type=Text)
 
 
 class LeaseRow(_Row, table=True):
@@ -125,6 +129,17 @@ class LeaseRow(_Row, table=True):
 
     owner: str = Field(primary_key=True, sa_type=Text)
     expires_at: float = Field(sa_type=Double)
+
+
+class SweepRow(_Row, table=True):
+    """A time to look for objects of a job that no row names. It outlives the job."""
+
+    __tablename__ = "sweep"
+    __table_args__ = (Index("ix_sweep_due_at", "due_at"), {"sqlite_autoincrement": True})
+
+    number: int = Field(primary_key=True, sa_type=_SERIAL)
+    job_id: str = Field(sa_type=Text)
+    due_at: float = Field(sa_type=Double)
 
 
 class TokenRow(_Row, table=True):
@@ -142,4 +157,5 @@ chunks: Table = metadata.tables["chunk"]
 blocks: Table = metadata.tables["block"]
 histories: Table = metadata.tables["history"]
 leases: Table = metadata.tables["lease"]
+sweeps: Table = metadata.tables["sweep"]
 tokens: Table = metadata.tables["token"]

@@ -18,7 +18,7 @@ from sask_service.api.replies import file_headers, json_reply
 from sask_service.api.routing import JobId, MemberIndex, files, make_router, problems
 from sask_service.api.source import StoredSource
 
-router = make_router("analysis", 404, 409, 503)
+router = make_router("analysis", 404, 409, 500, 503)
 
 PREDICTION_BYTES = 64 << 20
 _PREDICTION_FORM = 'values: the body must have this key alone, as in {"values": {"rho": [10.5, 12]}}.'

@@ -19,7 +19,7 @@ from sask_service.api.routing import LARGEST_INDEX, After, JobId, MemberIndex, f
 from sask_service.api.source import StoredSource
 from sask_service.api.streams import Pieces, Stream
 
-router = make_router("results", 404, 503)
+router = make_router("results", 404, 500, 503)
 
 PAGE = 100
 QUICK_PAGE = 1000
