@@ -61,6 +61,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": _truth(np.logical_or),
     "not": _truth(np.logical_not),
     "if": np.where,
+    "settable": lambda start: start,
 }
 
 

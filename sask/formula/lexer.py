@@ -220,9 +220,20 @@ class Lexer:
         else:
             tree = self._name(word, word.text)
             self._pass_arguments(word, tree)
+            if self._peek().text == "'" and self._is_state(word.text):
+                tree = self._rate(word, tree)
         self.terms += 1
         self._last = word
         yield Token("VALUE", tree, word)
+
+    def _is_state(self, word: str) -> bool:
+        meaning = self._scope.meanings.get(self._scope.declared(word) or "")
+        return meaning is not None and meaning.tree.op == "state" and not self._integral
+
+    def _rate(self, word: Word, state: Node) -> Node:
+        self._use(self._take(), Uses.RATE)
+        self._pass_arguments(word, state)
+        return leaf("rate", state.value)
 
     def _check_flat_power(self, word: Word) -> None:
         if not (flat := _FLAT_POWER.match(self._text, word.position)):
@@ -293,6 +304,8 @@ class Lexer:
         if self._integral and uses & (Uses.INTEGRAL | Uses.INTEGRATED):
             raise FormulaError("An integral cannot hold another integral.", word.position)
         if refused := uses & self._forbidden:
+            if refused == Uses.RATE:
+                raise FormulaError(signs.why_no_rate(word.text), word.position)
             what = _DESCRIPTIONS[Uses(refused & -refused)]
             raise FormulaError(f"{quoted(word.text)} brings in {what}, but {self._place.rule}.", word.position)
         self.uses |= uses

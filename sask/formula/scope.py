@@ -27,6 +27,7 @@ class Uses(IntFlag):
     SPACE = 16
     INTEGRAL = 32
     INTEGRATED = 64  # a parameter whose formula holds an integral
+    RATE = 128  # a state's derivative
 
 
 class Formula(NamedTuple):
@@ -62,6 +63,7 @@ class Scope:
     def __init__(self, names: Iterable[str] = (), *, has_domain: bool = False) -> None:
         self.has_domain = has_domain
         self.meanings: dict[str, Formula | None] = dict.fromkeys(names)  # None until defined, and where faulty
+        self.rates: dict[Node, Node] = {}  # the equation for each `rate` leaf, once all are known
         self._spellings: dict[str, list[str]] = {}
         for name in self.meanings:
             self._spellings.setdefault(canonical(name), []).append(name)

@@ -28,11 +28,12 @@ KEYWORDS = {"and": ("AND", "and"), "or": ("OR", "or"), "if": ("IF", "if"), "else
 CLOSING = {"(": ")", "[": "]", "{": "}"}
 
 _QUOTES = "Write the formula without quotation marks inside it."
+_SECOND_ORDER = "Write x'' = f as two equations, x' = v and v' = f."
 _ADVICE = {
     ",": "Write decimals with a point, as in 0.5, and large numbers without separators.",
     "=": "Give only the right-hand side. To compare, write ==, < or >.",
     "%": "Write mod(a, b) for a remainder, /100 for a percentage, or # before a comment.",
-    "'": "Derivatives cannot stand in a formula. Write x'' = f as two equations, x' = v and v' = f.",
+    "'": f"Only a state's name takes a prime, and only one. {_SECOND_ORDER}",
     ";": "Give one formula here.",
     "?": "Write if(condition, then, otherwise).",
     ":": "Write a range of values as {from: 0, to: 1, count: 11}, and a choice as if(condition, then, otherwise).",
@@ -53,6 +54,11 @@ _ADVICE = {
 def why_refused(sign: str) -> str:
     foreign = "" if sign.isascii() else f" ({unicodedata.name(sign[0], 'no letter or sign')})"
     return f"Unexpected {quoted(sign)}{foreign}. {_ADVICE.get(sign, 'Remove it, or add what is missing beside it.')}"
+
+
+def why_no_rate(word: str) -> str:
+    start = "A derivative" if word == "'" else f"{quoted(word)} brings in a derivative, which"
+    return f"{start} cannot stand in an equation. Give the shared part a name under definitions. {_SECOND_ORDER}"
 
 
 def why_ambiguous(binding: str) -> str:

@@ -14,10 +14,12 @@ from weakref import WeakValueDictionary
 # Leaves, by what their `value` holds:
 #   number: a float      parameter: its name     state: its index     time, space: nothing
 #   dummy: the name bound by an enclosing `integral`
+#   rate: the index of a state whose derivative it stands for, until the equations are known
 #   row, argument: an index into a compiled kernel's inputs
 # Truth is the number 1 or 0, and any nonzero condition is true. `a > b` is stored as `b < a`.
 # `min`, `max` and `sign` pass NaN on. `mod(a, b)` takes the sign of b. `if` has three arguments.
 # `dx` holds its order as `value`. `integral` has arguments (body, lower, upper) and holds the dummy's name.
+# `settable` is a parameter that events set. It holds the name, and its argument is the value at the start.
 COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
 SWITCHES = COMPARISONS | {"sign", "abs", "min", "max", "floor", "ceil", "mod"}
 UNARY = frozenset(

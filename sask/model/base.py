@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,22 +15,12 @@ from sask.compiler.trace import Mask, Real, Stack, Table, Vector, call_kernel, s
 from sask.formula.evaluate import Array, Indices
 from sask.formula.tree import Node, containing, leaf, node, number, substitute, walk
 from sask.model.behaviour import Care, make_rules
-from sask.model.breaks import NEVER, gate_switches, pulse_times
-from sask.model.problem import Domain
+from sask.model.problem import Dynamics
 from sask.model.roots import is_root
-from sask.model.rules import CULPRIT, ROW
+from sask.model.rules import ACTING
 from sask.model.structure import Pattern, axes_in, dependences, union
 
 _VARYING = ("state", "time", "space", "memory", "dx", "least")
-
-
-class Dynamics(NamedTuple):
-    """The part of a problem that is compiled."""
-
-    equations: tuple[Node, ...]
-    stop: Node | None = None
-    breaks: tuple[Node, ...] = ()
-    domain: Domain | None = None
 
 
 class Linearisation(ABC):
@@ -87,10 +77,14 @@ class System(ABC):
     def margins(self, point: Vector, out: Vector) -> None:
         call_kernel(self.model.margin_kernel(tracing().width), self.rule_inputs(point), self.arguments, out)
 
+    def _change_fields(self, point: Vector, changed: Vector) -> None:  # noqa: B027
+        """Make the rules' `field_changes`."""
+
     def change(self, point: Vector, changing: Mask) -> None:
         """Make the changes that the rules ask for."""
         model, changed = self.model, self._changed
         call_kernel(model.change_kernel(tracing().width), self.rule_inputs(point), self.arguments, changed)
+        self._change_fields(point, changed)
         targets = Table(model.change_targets, 64)
         for rows, first, stop in (
             (self.arguments, 0, model.memory_changes),
@@ -109,11 +103,8 @@ class Model(ABC):
     def __init__(self, dynamics: Dynamics, care: Care) -> None:
         self.dynamics, self.states = dynamics, len(dynamics.equations)
         self.size = self.states * self.points
-        gated, jumps = gate_switches(dynamics.equations)
-        self.rules = rules = make_rules(gated, dynamics.stop, dynamics.domain is not None, care)
-        jumps += [(at, NEVER) for at in dynamics.breaks]
-        # Fixed steps pass over smooth pulses.
-        breaks = jumps + (pulse_times(dynamics.equations) if care else [])
+        rules, breaks = make_rules(dynamics, care)
+        self.rules = rules
         self.memory_count, self.break_count = len(rules.memory), len(breaks)
         # The formula of each argument at the start.
         self.arguments = [*rules.memory.values(), *(part for pair in breaks for part in pair)]
@@ -122,10 +113,16 @@ class Model(ABC):
         self.equations, self._margins, self._changes = map(
             self._over_rows, (rules.equations, rules.margins, [rules.changes[target] for target in changes])
         )
+        self.field_changes = {
+            target.value: tree
+            for target, tree in zip(rules.field_changes, self._over_rows([*rules.field_changes.values()]), strict=True)
+        }
         self.argument_count, self.margin_count, self.change_count = map(len, (self.arguments, self._margins, changes))
         self.change_targets = np.array([self._leaves.get(target, target).value for target in changes], np.int64)
         self.memory_changes = sum(target.op == "memory" for target in changes)
-        self.has_rules, self.reported = bool(changes or breaks), np.array([ROW[CULPRIT]], np.int64)
+        self.has_rules = bool(changes or breaks)
+        self.reported = np.array([self._leaves[kept].value for kept in rules.reported], np.int64)
+        self.acting_change = changes.index(ACTING) if rules.field_changes else 0
 
         self._dependences = dependences(self.equations, self.states + 1)
         self.dependence = union(self._dependences)

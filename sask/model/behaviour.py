@@ -1,18 +1,22 @@
-"""Gathers a problem's rules: its switches, sliding, roots and stop condition."""
+"""Gathers a problem's rules: its switches, sliding, roots, events and stop condition."""
 
-import sys
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
 
-from sask.formula.tree import Node, node, substitute, walk
+from sask.formula.logic import below, both, choice
+from sask.formula.tree import Node, containing, node, number, substitute
+from sask.model.breaks import NEVER, Break, gate_switches, pulse_times
+from sask.model.conditions import SLIVER, margin_of
 from sask.model.endings import Ending
+from sask.model.events import Events
 from sask.model.following import follow, jumping_modes
+from sask.model.problem import Dynamics
 from sask.model.roots import guard_roots, keep_from_negative
-from sask.model.rules import ELAPSED, Rules
+from sask.model.rules import DIRECTION, ELAPSED, GATE, NOW, START, Rules, distance_to
 from sask.model.sliding import Pushes, can_slide, slide
 from sask.model.switches import Surface, Switches
-
-_SLIVER = sys.float_info.min
 
 
 class Care(IntEnum):
@@ -26,43 +30,84 @@ class Care(IntEnum):
     SLIDING = 2  # and roots of what runs down to zero
 
 
-def make_rules(equations: Sequence[Node], stop: Node | None, has_fields: bool, care: Care) -> Rules:
-    rules = Rules(list(equations))
+def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
+    """With the breaks that are known at the start."""
+    rules, has_fields = Rules([], culprits=[event.name for event in dynamics.events]), dynamics.domain is not None
     switches = Switches(rules, has_fields)
-    if care >= Care.LOCATED:
-        rules.equations = switches.freeze(equations)
-    if stop:
-        (holds,) = switches.freeze([node("lt", node("least", stop_margin(stop)), 0) if has_fields else stop])
+    formulas = _Formulas(rules, dynamics, care)
+    equations = formulas.prepared(dynamics.equations)
+    rules.equations = switches.freeze(equations) if care >= Care.LOCATED else equations
+    if stop := dynamics.stop and formulas.current(dynamics.stop):
+        margin = node("least", margin_of(stop)) if has_fields else margin_of(stop)
+        (holds,) = switches.freeze([below(margin, 0) if has_fields else stop])
+    listed = [
+        replace(event.rewritten(formulas.current), when=event.when and formulas.prepared([event.when])[0])
+        for event in dynamics.events
+    ]
+    events = Events(rules, switches, listed, has_fields)
+
     pushes: dict[Surface, Pushes] = {}
     roots: list[Surface] = []
+    shared = len(rules.memory)
     if care >= Care.SLIDING:
         roots = guard_roots(rules, switches, equations)
         sliders = can_slide(rules.equations, list(switches.surfaces.values()), jumping_modes(switches, equations))
         rules.equations, pushes = slide(rules.equations, sliders)
+    careful = list(rules.memory)[shared:]
     new_modes = follow(rules, list(switches.surfaces.values()), pushes)
     for root in roots:
         keep_from_negative(rules, root, new_modes)
     if stop:
         # A start on the boundary goes on, as a ball thrown from the ground must under h <= 0.
-        margin = node("least", stop_margin(stop)) if has_fields else stop_margin(stop)
-        at_start = node("lt", margin, -2 * _SLIVER)
-        rules.end(node("if", ELAPSED, substitute([holds], new_modes)[0], at_start), Ending.STOPPED)
-    return rules
+        rules.end(choice(ELAPSED, substitute([holds], new_modes)[0], below(margin, -2 * SLIVER)), Ending.STOPPED)
+    if listed:
+        events.act(new_modes)
+    breaks = formulas.conclude()
+    for kept in careful:
+        rules.memory[kept] = rules.memory.pop(kept)
+    return rules, breaks
 
 
-def stop_margin(condition: Node) -> Node:
-    """A continuous quantity that is negative exactly where the condition holds."""
-    holds: dict[Node, Node] = {}
-    fails: dict[Node, Node] = {}
-    for current in walk([condition], lambda inner: inner.op not in ("and", "or", "not")):
-        if current.op == "not":
-            holds[current], fails[current] = fails[current.args[0]], holds[current.args[0]]
-        elif current.op in ("and", "or"):
-            both, either = ("max", "min") if current.op == "and" else ("min", "max")
-            holds[current] = node(both, *(holds[arg] for arg in current.args))
-            fails[current] = node(either, *(fails[arg] for arg in current.args))
-        else:
-            left, right = current.args
-            holds[current] = left - right if current.op == "lt" else left - right - _SLIVER
-            fails[current] = right - left - _SLIVER if current.op == "lt" else right - left
-    return holds[condition]
+class _Formulas:
+    """Puts the parameters that events set into the memory, and finds the breaks of what is followed through time."""
+
+    def __init__(self, rules: Rules, dynamics: Dynamics, care: Care) -> None:
+        self._rules, self._care = rules, care
+        # They follow the reserved rows, where the outputs look for them.
+        self._held = {each: rules.remember(("parameter", each.value), each.args[0]) for each in dynamics.settable}
+        rules.reported += self._held.values()
+        self._breaks = [(at, NEVER) for at in dynamics.breaks]
+
+    def current(self, tree: Node) -> Node:
+        return substitute([tree], self._held)[0] if self._held else tree
+
+    def prepared(self, trees: Sequence[Node]) -> list[Node]:
+        gated, jumps = gate_switches(trees)
+        # Fixed steps pass over smooth pulses.
+        self._breaks += jumps + (pulse_times(trees) if self._care else [])
+        return substitute(gated, self._held) if self._held else gated
+
+    def conclude(self) -> list[Break]:
+        """A break that an event can move is an alarm, and every change sees the GATE before it."""
+        rules, breaks = self._rules, list(dict.fromkeys(self._breaks))
+        movable = [pair for pair in breaks if self._held and containing(pair, "settable")]
+        nearest = number(math.inf)
+        for time, period in movable:
+            distance = _next_turn(distance_to(self.current(time)), self.current(period))
+            rules.wake_at(distance)
+            nearest = choice(below(NOW, distance), node("min", distance, nearest), nearest)
+        if movable:
+            middle = (ELAPSED + nearest) / 2
+            fresh = {GATE: choice(below(middle, distance_to(GATE)), START + DIRECTION * middle, GATE)}
+            rules.changes = dict(zip(rules.changes, substitute([*rules.changes.values()], fresh), strict=True)) | fresh
+        return [pair for pair in breaks if pair not in movable]
+
+
+def _next_turn(origin: Node, period: Node) -> Node:
+    if period is NEVER:
+        return origin
+    turn, found = node("floor", (ELAPSED - origin) / period), origin
+    for later in (2, 1, 0):
+        repeated = origin + (turn + later) * period
+        found = choice(both(below(0, period), below(NOW, repeated)), repeated, found)
+    return found

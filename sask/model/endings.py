@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from sask.model.problem import MOST_WAITING
+
 
 class Ending(IntEnum):
     """Why a member ended. Values from `FIRST_FAILURE` up are failures."""
@@ -31,6 +33,10 @@ class Ending(IntEnum):
     TOO_LARGE = 76
     CHATTERS = 77
     NEGATIVE_ROOT = 78
+
+    PILE_UP = 96
+    BAD_EVENT = 97
+    CROWDED_EVENT = 98
 
 
 FIRST_FAILURE = 64
@@ -75,6 +81,12 @@ _MESSAGES = {
     "no sliding motion along it was found. Smooth the switch, as tanh(x/eps) does sign(x).",
     Ending.NEGATIVE_ROOT: "At t = {t} the equations drive {culprit} below zero, where its root or fractional power is "
     "NaN. Check the signs, or guard it, as in sqrt(max(x, 0)), or add a stop condition.",
+    Ending.PILE_UP: "At t = {t} the event {culprit} fires again and again without time passing. End the solve before "
+    "that with a stop condition, or make the event move the state clear of its condition.",
+    Ending.BAD_EVENT: "At t = {t} the event {culprit} has a value that it cannot use: NaN, an infinite state, a period "
+    "that is not above zero, or a negative delay or count. Check its formulas at this member's parameters.",
+    Ending.CROWDED_EVENT: "At t = {t} too many firings of the event {culprit} wait to take effect: there is room for "
+    f"{MOST_WAITING} with a delay, and a few without. Shorten its delay, or make it fire less often.",
     Ending.BAD_START: "An initial value is NaN or infinite for this member. Check problem.initial at its parameters.",
     Ending.UNSTABLE: "The solution blew up or became NaN after t = {t}. Take more steps, or use method auto, "
     "which tells an unstable step from a singular solution.",

@@ -33,6 +33,7 @@ from sask.model.convolution import Convolutions, Convolver, plan_convolutions
 from sask.model.dense_lu import LARGEST_FACTORED, DenseLinearisation
 from sask.model.field_response import Response, UnstructuredError, field_response
 from sask.model.programs import Circulants, Rows, Stages, schedule
+from sask.model.rules import ACTING, ROW
 from sask.model.structure import Pattern
 
 
@@ -116,7 +117,7 @@ class FieldSystem(System):
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        self._sheet = Sheet(self, model.reductions)
+        self._sheet = Sheet(self, model.effects)
         self._inputs = Vector(model.states + 2 + model.reduction_count, by_lane=True)
 
     @subroutine
@@ -141,6 +142,15 @@ class FieldSystem(System):
     def rule_inputs(self, point: Vector) -> Vector:
         self._reduce(point)
         return self._inputs
+
+    def _change_fields(self, point: Vector, changed: Vector) -> None:
+        model, sheet = self.model, self._sheet
+        with when(model.effect_count), when(changed[model.acting_change] > 0):
+            self.arguments[ROW[ACTING]], time = changed[model.acting_change], point[self.size]
+            sheet.put_point(point)
+            sheet.run(model.effects)
+            sheet.take(model.effects.output, point)
+            point[self.size] = time
 
     def share_largest(self, vector: Vector) -> None:
         for field in span(self.model.states):
@@ -172,7 +182,13 @@ class FieldModel(Model):
         as_rows = {each: leaf("row", row) for row, each in enumerate(least, self.states + 2)}
         self._margins, self._changes = substitute(self._margins, as_rows), substitute(self._changes, as_rows)
         self.reduction_count = len(least)
-        self.rates, self.reductions = self._programs(self.equations, [each.args[0] for each in least] or [number(0)])
+        self.effect_count = len(self.field_changes)
+        effects = [self.field_changes.get(row, leaf("row", row)) for row in range(self.states)]
+        self.rates, self.reductions, self.effects = self._programs(
+            self.equations,
+            [each.args[0] for each in least] or [number(0)],
+            effects if self.effect_count else [number(0)],
+        )
         derivatives = sum(each.op == "dx" for each in walk(self.equations))
         self.cost = (self.cost + derivatives * min(self.points // 3, 120)) * (1 + self.points // 8)
 

@@ -1,11 +1,15 @@
 """A checked problem, as trees."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sask.formula.evaluate import Array
-from sask.formula.tree import Node
+from sask.formula.tree import Node, containing
+
+MOST_WAITING = 32  # firings of one event, whose delays are not known beforehand
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,46 @@ class Domain:
         return self.points, self.upper - self.lower
 
 
+@dataclass(frozen=True)
+class Event:
+    """It has one of `at`, `every` and `when`."""
+
+    name: str
+    effects: tuple[tuple[Node, Node], ...] = ()  # a state or a settable parameter, and its new value
+    at: tuple[Node, ...] = ()
+    every: Node | None = None
+    since: Node | None = None
+    count: Node | None = None
+    until: Node | None = None
+    when: Node | None = None
+    delay: Node | None = None
+    priority: Node | None = None
+    is_persistent: bool = True
+    keeps_values: bool = False  # the new values are those of the time of firing
+    at_start: bool = False
+
+    @property
+    def times(self) -> list[Node]:
+        """The formulas of its schedule."""
+        return [*self.at, *filter(None, (self.every, self.since, self.count, self.until))]
+
+    def rewritten(self, rule: Callable[[Node], Node]) -> "Event":
+        trees = {name: rule(value) for name, value in vars(self).items() if isinstance(value, Node)}
+        effects = tuple((rule(target), rule(value)) for target, value in self.effects)
+        return replace(self, effects=effects, at=tuple(map(rule, self.at)), **trees)  # type: ignore[arg-type]
+
+
+class Dynamics(NamedTuple):
+    """The part of a problem that is compiled."""
+
+    equations: tuple[Node, ...]
+    stop: Node | None = None
+    breaks: tuple[Node, ...] = ()
+    domain: Domain | None = None
+    events: tuple[Event, ...] = ()
+    settable: tuple[Node, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Definitions, and parameters that are formulas of other parameters and not swept, are already substituted."""
@@ -37,6 +81,12 @@ class Problem:
     exact: dict[int, Node]  # by state index, of parameter, time and space leaves; may cover only some states
     stop: Node | None  # `lt` and `le` comparisons, perhaps joined by `and`, `or` and `not`
     domain: Domain | None
+    events: tuple[Event, ...] = ()
+    settable: tuple[Node, ...] = ()  # the parameters that events set
+
+    @property
+    def observes_settable(self) -> bool:
+        return bool(self.settable and containing(self.observables.values(), "settable"))
 
     @property
     def variables(self) -> tuple[str, ...]:

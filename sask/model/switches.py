@@ -92,7 +92,7 @@ class Switches:
 
     def _mode(self, switch: Node, left: Node, right: Node | None) -> Node:
         if (left, right) not in self.surfaces:
-            self._watch_turns(switch, [left, right or _ZERO])
+            self.watch_turns(switch, [left, right or _ZERO])
             size = node("abs", left) + node("abs", right or _ZERO)
             self.surfaces[left, right] = Surface(
                 switch=switch,
@@ -103,7 +103,7 @@ class Switches:
             )
         return self.surfaces[left, right].mode
 
-    def _watch_turns(self, switch: Node, sides: list[Node]) -> None:
+    def watch_turns(self, switch: Node, sides: list[Node]) -> None:
         """A window such as exp(-(x/1e-3)^2) > 0.5 shows in no sample of a step. It does where its inner part turns."""
         for current in walk(sides):
             op, args = current.op, current.args

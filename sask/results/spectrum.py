@@ -85,6 +85,11 @@ class _System:
 
     def __init__(self, plan: Plan, index: int, t: float, state: ArrayLike) -> None:
         problem = plan.problem
+        if problem.settable and containing(problem.equations, "settable"):
+            raise UnavailableError(
+                "Events set parameters of these equations, and their values on the way are not stored. "
+                "For a spectrum, make each of them a state whose derivative is 0."
+            )
         self.t = t
         self._member = Members(plan, np.array([index]))
         self._state = np.asarray(state, dtype=np.float64)[: len(problem.states)]

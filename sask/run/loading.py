@@ -5,13 +5,14 @@ import numpy as np
 from sask.formula.evaluate import Array
 from sask.model.base import Dynamics
 from sask.run.members import Members
+from sask.run.reports import Reports
 from sask.spec.plan import Plan
 from sask.stepping.batch import Batch, Progress
 
 
 def dynamics_of(plan: Plan) -> Dynamics:
     problem = plan.problem
-    return Dynamics(problem.equations, problem.stop, plan.time.breaks, problem.domain)
+    return Dynamics(problem.equations, problem.stop, plan.time.breaks, problem.domain, problem.events, problem.settable)
 
 
 def new_batch(members: Members, y: Array, progress: Progress | None = None) -> Batch:
@@ -21,5 +22,15 @@ def new_batch(members: Members, y: Array, progress: Progress | None = None) -> B
         marks, unit = np.arange(time.outputs) / (time.outputs - 1) if time.outputs > 1 else np.ones(1), np.abs(span)
     else:
         marks, unit = np.abs(time.outputs - time.start), np.ones(members.count)
-    progress = progress or Progress.at_start(members.initial, reported=1)
-    return Batch(time.start, span, np.append(marks, np.inf), unit, y, progress, np.empty((members.count, 0)))
+    progress = progress or _at_start(members)
+    noted = np.empty((*y.shape[:2], len(members.problem.settable) * members.problem.observes_settable))
+    return Batch(time.start, span, np.append(marks, np.inf), unit, y, progress, np.empty((members.count, 0)), noted)
+
+
+def _at_start(members: Members) -> Progress:
+    problem = members.problem
+    progress = Progress.at_start(members.initial, Reports.width(problem))
+    if problem.settable:
+        for place, value in enumerate(members.constants(problem.settable, {})):
+            Reports(problem, progress.reported).settable[:, place] = value
+    return progress

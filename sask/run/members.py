@@ -46,9 +46,17 @@ class Members:
         return start
 
     def at(
-        self, formulas: Sequence[Node], rows: slice | Indices, t: Array | float, states: Array | None = None
+        self,
+        formulas: Sequence[Node],
+        rows: slice | Indices,
+        t: Array | float,
+        states: Array | None = None,
+        settable: Array | None = None,
     ) -> list[Array]:
-        """Formulas for the members at positions `rows`, each row at its own time and state."""
+        """Formulas for the members at positions `rows`, each row at its own time and state.
+
+        Without `settable`, the parameters that events set have their first values.
+        """
         leaves: Leaves = {
             key: self._column(value[rows]) if isinstance(value, np.ndarray) else value
             for key, value in self.parameters.items()
@@ -56,16 +64,18 @@ class Members:
         leaves[TIME] = self._column(t) if isinstance(t, np.ndarray) else t
         if states is not None:
             leaves |= {leaf("state", index): np.ascontiguousarray(states[:, index]) for index in range(states.shape[1])}
+        if settable is not None:
+            leaves |= zip(self.problem.settable, map(self._column, np.ascontiguousarray(settable.T)), strict=False)
         if domain := self.problem.domain:
             return evaluate(formulas, leaves | {SPACE: domain.x}, domain.period)
         return evaluate(formulas, leaves)
 
-    def with_observables(self, rows: slice | Indices, t: Array, states: Array) -> Array:
+    def with_observables(self, rows: slice | Indices, t: Array, states: Array, settable: Array | None = None) -> Array:
         """[row, variable(, point)] from [row, state(, point)]."""
         variables = np.empty((len(states), *self.plan.sample_shape))
         variables[:, : states.shape[1]] = states
         for index, values in enumerate(
-            self.at(list(self.problem.observables.values()), rows, t, states), states.shape[1]
+            self.at(list(self.problem.observables.values()), rows, t, states, settable), states.shape[1]
         ):
             variables[:, index] = values
         return variables

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+from sask.formula.spelling import quoted
 from sask.formula.writing import written
 from sask.model.behaviour import Care
 from sask.model.endings import Ending, describe
@@ -11,6 +12,7 @@ from sask.run.outcomes import Outcomes
 from sask.spec.plan import Plan
 
 _WITH_CULPRIT = (Ending.CHATTERS, Ending.NEGATIVE_ROOT)
+_OF_EVENTS = (Ending.PILE_UP, Ending.BAD_EVENT, Ending.CROWDED_EVENT)
 
 
 @lru_cache(maxsize=8)
@@ -21,4 +23,6 @@ def _culprits(plan: Plan) -> list[str]:
 
 def message_of(plan: Plan, outcomes: Outcomes, row: int) -> str | None:
     ending = outcomes.ending[row]
+    if ending in _OF_EVENTS:
+        return describe(ending, outcomes.t[row], quoted(plan.problem.events[outcomes.culprit[row]].name))
     return describe(ending, outcomes.t[row], _culprits(plan)[outcomes.culprit[row]] if ending in _WITH_CULPRIT else "")

@@ -6,7 +6,7 @@ Positions in `METHODS` are stored with results. Add new ones at the end.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from sask.model.endings import FIRST_FAILURE, Ending
 
 STATUSES = ("pending", "succeeded", "failed")
 METHODS = (None, "sask", "ask", "rk4", "dop853", "dop853+sask", "rodas5p", "dop853+rodas5p")
+_LISTS = ("events", "measures")
 
 
 @dataclass
@@ -34,6 +35,9 @@ class Outcomes:
     exact_error: Array  # [member, (l2_rel, linf)], NaN where not measured
     reference_error: Array  # the same
     culprit: NDArray[np.int32]  # which switch or event a failure's message names
+    # These two have no entries where all members are pending, as not everyone who makes such rows knows the problem.
+    events: Array  # [member, event, (count, first, last)]
+    measures: Array  # [member, measure]
 
     @classmethod
     def pending(cls, members: int, sample_shape: tuple[int, ...]) -> Outcomes:
@@ -49,6 +53,8 @@ class Outcomes:
             exact_error=np.full((members, 2), np.nan),
             reference_error=np.full((members, 2), np.nan),
             culprit=np.zeros(members, np.int32),
+            events=np.empty((members, 0, 3)),
+            measures=np.empty((members, 0)),
         )
 
     @classmethod
@@ -61,7 +67,18 @@ class Outcomes:
     def concatenate(cls, parts: Sequence[Outcomes]) -> Outcomes:
         if len(parts) == 1:
             return parts[0]
+        counts = [max(getattr(part, name).shape[1] for part in parts) for name in _LISTS]
+        parts = [part.widened(*counts) for part in parts]
         return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS})
+
+    def widened(self, events: int, measures: int) -> Outcomes:
+        """With blanks for so many events and measures, where it has none."""
+        missing = {}
+        if events > self.events.shape[1]:
+            missing["events"] = np.tile([0, np.nan, np.nan], (len(self), events, 1))
+        if measures > self.measures.shape[1]:
+            missing["measures"] = np.full((len(self), measures), np.nan)
+        return replace(self, **missing) if missing else self
 
     def __len__(self) -> int:
         return len(self.ending)
@@ -70,6 +87,9 @@ class Outcomes:
         return Outcomes(**{name: getattr(self, name)[rows] for name in COLUMNS})
 
     def __setitem__(self, rows: slice | NDArray[Any], other: Outcomes) -> None:
+        counts = [max(getattr(part, name).shape[1] for part in (self, other)) for name in _LISTS]
+        vars(self).update(vars(self.widened(*counts)))
+        other = other.widened(*counts)
         for name in COLUMNS:
             getattr(self, name)[rows] = getattr(other, name)
 

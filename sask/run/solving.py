@@ -14,6 +14,7 @@ from sask.run.checks import Checks
 from sask.run.loading import dynamics_of, new_batch
 from sask.run.members import Members
 from sask.run.outcomes import METHODS, Outcomes
+from sask.run.reports import Reports
 from sask.run.slices import Resume, positions
 from sask.spec.plan import Plan
 from sask.stepping.batch import PROGRESS, Progress, Stage
@@ -73,7 +74,9 @@ class Run:
             rows, columns = positions(self.first_output, self.next_output - self.first_output)
             times = np.broadcast_to(self.plan.times(self._members.indices), self.y.shape[:2])[rows, columns]
             states = self.y[rows, columns, : len(problem.states)]
-            self.y[rows, columns] = self._members.with_observables(rows, times, states)
+            self.y[rows, columns] = self._members.with_observables(
+                rows, times, states, self._batch.noted[rows, columns]
+            )
         return done
 
     def _course(self, solver: Solver, rows: Indices) -> Course:
@@ -128,19 +131,28 @@ class Run:
     def outcomes(self) -> Outcomes:
         progress, held = self._progress, self._held
         t, final, ending = self._last_times(), self._last_states(), progress.ending.copy()
+        reports = Reports(self.plan.problem, progress.reported)
+        if self.plan.problem.observables:
+            final = self._members.with_observables(slice(None), t, final, reports.settable)
+        if self.plan.problem.events:
+            ending[(ending == Ending.CHATTERS.value) & (reports.culprit < len(self.plan.problem.events))] = (
+                Ending.PILE_UP
+            )
         ending[self._checks.awaited] = Ending.PENDING
         return Outcomes(
             ending=ending,
             method=self._methods(),
             t=t,
-            final=self._members.with_observables(slice(None), t, final) if self.plan.problem.observables else final,
+            final=final,
             steps=progress.steps,
             updates=progress.updates,
             rhs_evaluations=progress.evaluations,
             seconds=held["seconds"],
             exact_error=held["exact_error"],
             reference_error=self._checks.errors,
-            culprit=np.where(ending >= FIRST_FAILURE, progress.reported[:, 0], 0).astype(np.int32),
+            culprit=np.where(ending >= FIRST_FAILURE, reports.culprit, 0).astype(np.int32),
+            events=reports.events,
+            measures=np.empty((len(ending), 0)),
         )
 
     def resume(self) -> Resume:

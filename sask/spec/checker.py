@@ -11,7 +11,7 @@ from sask.formula.lexer import Place
 from sask.formula.parser import parse
 from sask.formula.scope import Formula, FormulaError, Scope, Unusable, Uses
 from sask.formula.spelling import did_you_mean, quoted, tidy
-from sask.formula.tree import Node, number, walk
+from sask.formula.tree import Node, number, substitute, walk
 from sask.limits import Limits
 from sask.spec.document import MOST_FAULTS, Path
 
@@ -20,7 +20,7 @@ CONSTANT = Place(Uses.PARAMETER | Uses.INTEGRATED, "this must be one number for 
 _NO_NAMES = Scope()
 _ELSEWHERE = {
     **dict.fromkeys(("equations", "parameters", "initial", "definitions", "observables"), "problem"),
-    **dict.fromkeys(("exact", "stop", "domain", "preset", "sbml"), "problem"),
+    **dict.fromkeys(("exact", "stop", "domain", "events", "tables", "preset", "sbml"), "problem"),
     **dict.fromkeys(("start", "end", "outputs", "breaks"), "time"),
     **dict.fromkeys(("method", "rtol", "atol", "steps", "dt"), "solver"),
     **dict.fromkeys(("vary", "design", "samples", "seed", "file", "ignore"), "sweep"),
@@ -83,6 +83,9 @@ class Checker:
         hint = did_you_mean(value, choices) if isinstance(value, str) else ""
         return self.fault(path, f"Expected one of {', '.join(choices)}, not {described(value)}.{hint}")
 
+    def flag(self, value: Any, path: Path) -> bool | None:
+        return value if type(value) is bool else self.fault(path, f"Expected true or false, not {described(value)}.")
+
     def formula(self, value: Any, path: Path, place: Place) -> Formula | None:
         if type(value) in (int, float):
             return Formula(number(value))
@@ -90,11 +93,14 @@ class Checker:
             return self.fault(path, f"Expected a number or a formula, not {described(value)}.")
         text = tidy(value)
         try:
-            return parse(text, self.scope, place, self.limits)
+            formula = parse(text, self.scope, place, self.limits)
         except FormulaError as error:
             return self.fault(path, error.pointing_into(text))
         except Unusable:
             return None
+        if formula.uses & Uses.RATE:
+            return formula._replace(tree=substitute([formula.tree], self.scope.rates)[0])
+        return formula
 
     def number(self, value: Any, path: Path) -> float | None:
         if type(value) in (int, float):

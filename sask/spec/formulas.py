@@ -11,22 +11,23 @@ from sask.formula.evaluate import evaluate
 from sask.formula.lexer import Place, names_in
 from sask.formula.scope import Formula, Scope, Uses
 from sask.formula.spelling import is_name, quoted, tidy
-from sask.formula.tree import Node, leaf, walk
+from sask.formula.tree import Node, leaf, node, number, rewrite, substitute, walk
 from sask.limits import Limits
-from sask.spec.checker import Checker, EnoughFaults
+from sask.spec.checker import Checker, EnoughFaults, described
 from sask.spec.document import Path
 
 Entries = tuple[tuple[str, Any], ...]
 
 OF_PARAMETERS = Uses.PARAMETER | Uses.SWEPT | Uses.INTEGRATED
-_RUNNING = Place(
-    OF_PARAMETERS | Uses.STATE | Uses.TIME | Uses.SPACE, "integrals are allowed only in parameters, initial and exact"
+RUNNING = Place(
+    OF_PARAMETERS | Uses.STATE | Uses.TIME | Uses.SPACE | Uses.RATE,
+    "integrals are allowed only in parameters, initial and exact",
 )
 _PLACES = {
     "parameters": Place(OF_PARAMETERS | Uses.INTEGRAL, "a parameter is a constant. Move it to definitions"),
     "definitions": Place(Uses(sum(Uses)), ""),
-    "observables": _RUNNING,
-    "equations": _RUNNING,
+    "observables": RUNNING,
+    "equations": RUNNING._replace(allowed=RUNNING.allowed & ~Uses.RATE),
     "initial": Place(
         OF_PARAMETERS | Uses.INTEGRAL | Uses.SPACE,
         "an initial value is a formula of parameters. Make the shared value a parameter",
@@ -52,6 +53,7 @@ class Texts(NamedTuple):
     stop: str | None
     swept: tuple[str, ...]
     has_domain: bool
+    settable: tuple[str, ...] = ()  # the names that events set
 
 
 @dataclass(eq=False)
@@ -82,6 +84,8 @@ def _parse(texts: Texts, limits: Limits) -> Formulas:
             check.scope.meanings[name] = Formula(leaf("state", index), Uses.STATE)
         _define(check, texts, homes, formulas)
         for section in ("equations", "observables", "initial", "exact"):
+            if section == "observables":
+                _resolve_rates(check.scope, texts, formulas.trees["equations"])
             for name, text in getattr(texts, section):
                 path = ("problem", section, name)
                 is_defined = section == "observables" and homes.get(name) == section
@@ -90,12 +94,37 @@ def _parse(texts: Texts, limits: Limits) -> Formulas:
                     formulas.trees[section][name] = formula.tree
                     if section == "initial" and formula.tree.op != "number" and not formula.uses & Uses.SWEPT:
                         formulas.fixed[path] = formula
+                    if section == "exact" and texts.settable:
+                        _refuse_settable(check, formula.tree, path)
         if texts.stop is not None:
-            formulas.stop = _stop(check, texts.stop)
+            formulas.stop = read_condition(check, texts.stop, ("problem", "stop"))
     return formulas
 
 
 _kept = lru_cache(64)(_parse)
+
+
+def _resolve_rates(scope: Scope, texts: Texts, equations: dict[str, Node]) -> None:
+    scope.rates = {
+        leaf("rate", index): equations.get(name, number(0)) for index, (name, _) in enumerate(texts.equations)
+    }
+    for name, meaning in scope.meanings.items():
+        if meaning and meaning.uses & Uses.RATE:
+            scope.meanings[name] = meaning._replace(tree=substitute([meaning.tree], scope.rates)[0])
+
+
+def _refuse_settable(check: Checker, tree: Node, path: Path) -> None:
+    if name := next((part.value for part in walk([tree]) if part.op == "settable"), None):
+        remedy = "Give its first value a parameter of its own, and use that here."
+        check.fault(path, f"An event sets {quoted(name)}, so it has no one value in an exact solution. {remedy}")
+
+
+def why_no_name(name: str) -> str | None:
+    if len(name) <= _LONGEST_NAME and is_name(name):
+        return None
+    return (
+        f"{quoted(name)} is not a name. Use up to {_LONGEST_NAME} letters, digits and _, and do not start with a digit."
+    )
 
 
 def _declare(check: Checker, texts: Texts) -> dict[str, str]:
@@ -104,9 +133,8 @@ def _declare(check: Checker, texts: Texts) -> dict[str, str]:
     for section in ("equations", "parameters", "definitions", "observables"):
         for name, text in getattr(texts, section):
             path = ("problem", section, name)
-            if len(name) > _LONGEST_NAME or not is_name(name):
-                rule = f"Use up to {_LONGEST_NAME} letters, digits and _, and do not start with a digit."
-                check.fault(path, f"{quoted(name)} is not a name. {rule}")
+            if reason := why_no_name(name):
+                check.fault(path, reason)
             elif name == "x" and texts.has_domain:
                 check.fault(path, "With a domain, x is the position. Choose another name.")
             elif name not in homes:
@@ -119,7 +147,7 @@ def _declare(check: Checker, texts: Texts) -> dict[str, str]:
 def _define(check: Checker, texts: Texts, homes: dict[str, str], formulas: Formulas) -> None:
     """Give each parameter, definition and observable its meaning, after those that it uses."""
     scope = check.scope
-    swept = {scope.declared(target) for target in texts.swept}
+    swept, settable = ({scope.declared(name) for name in names} for names in (texts.swept, texts.settable))
     written = {
         name: text
         for section in ("parameters", "definitions", "observables")
@@ -132,7 +160,10 @@ def _define(check: Checker, texts: Texts, homes: dict[str, str], formulas: Formu
         formula = None if text is None else check.formula(text, path, _PLACES[section])
         if section != "parameters":
             scope.meanings[name] = formula
-        elif formula and formula.uses & Uses.PARAMETER and name not in swept:
+            continue
+        if formula and settable:
+            formula = formula._replace(tree=at_start(formula.tree))
+        if formula and formula.uses & Uses.PARAMETER and name not in swept:
             integrated = Uses.INTEGRATED if formula.uses & Uses.INTEGRAL else Uses.NOTHING
             scope.meanings[name] = formula._replace(uses=formula.uses & OF_PARAMETERS | integrated)
             if not formula.uses & Uses.SWEPT:
@@ -142,6 +173,13 @@ def _define(check: Checker, texts: Texts, homes: dict[str, str], formulas: Formu
             scope.meanings[name] = Formula(leaf("parameter", name), uses)
             if formula:
                 formulas.constants[name] = _constant(check, formula, path)
+        if name in settable and (meaning := scope.meanings[name]):
+            scope.meanings[name] = meaning._replace(tree=node("settable", meaning.tree, value=name))
+
+
+def at_start(tree: Node) -> Node:
+    """With the first values of the parameters that events set."""
+    return rewrite([tree], lambda part: part.args[0] if part.op == "settable" else part)[0]
 
 
 def _in_order(check: Checker, written: dict[str, Any], homes: dict[str, str]) -> list[str]:
@@ -176,9 +214,10 @@ def _constant(check: Checker, formula: Formula, path: Path) -> float:
     return value
 
 
-def _stop(check: Checker, text: str) -> Node | None:
-    path = ("problem", "stop")
-    formula = check.formula(text, path, _RUNNING)
+def read_condition(check: Checker, text: Any, path: Path) -> Node | None:
+    if not isinstance(text, str):
+        return check.fault(path, f"Expected a comparison such as h < 0, not {described(text)}.")
+    formula = check.formula(text, path, RUNNING)
     if formula is None:
         return None
     joins = ("and", "or", "not")

@@ -14,9 +14,13 @@ from sask.spec.checker import Checker, described
 from sask.spec.designs import parameter_of
 from sask.spec.document import Path
 from sask.spec.equations import read_equations
+from sask.spec.events import read_events, set_by
 from sask.spec.formulas import Entries, Formulas, Texts, parse_formulas
 
-KEYS = ("preset", "sbml", "equations", "parameters", "initial", "definitions", "observables", "exact", "stop", "domain")
+KEYS = (
+    *("preset", "sbml", "equations", "parameters", "initial", "definitions", "observables", "exact", "stop", "domain"),
+    "events",
+)
 _EXAMPLES = {
     "parameters": "{k: 0.5}",
     "initial": "{x: 1}",
@@ -24,6 +28,7 @@ _EXAMPLES = {
     "observables": "{energy: v^2/2}",
     "exact": "{x: exp(-t)}",
     "domain": "{x: {interval: [0, 1], points: 64}}",
+    "events": "{dose: {every: 12, set: {x: x + 1}}}",
 }
 _DOMAIN = ("problem", "domain", "x")
 _MOST_TRIED = 20_000_000  # operations spent on trying the initial values; past that, the solver finds a bad one
@@ -92,6 +97,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         stop,
         tuple(filter(None, map(parameter_of, targets))),
         has_domain,
+        set_by(sections.get("events") or {}),
     )
     formulas = parse_formulas(texts, check.limits)
     for fault in formulas.faults:
@@ -110,6 +116,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         name: trees["initial"].get(name) or _start(check, name, value, has_domain, domain)
         for name, value in initial.items()
     }
+    events = read_events(check, sections.get("events") or {}, states, parameters)
     problem = Problem(
         states=states,
         equations=tuple(trees["equations"].values()),
@@ -119,6 +126,8 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         exact={index: trees["exact"][name] for index, name in enumerate(states) if name in trees["exact"]},
         stop=formulas.stop,
         domain=domain,
+        events=events,
+        settable=tuple({target: 0 for event in events for target, _ in event.effects if target.op == "settable"}),
     )
     spec = {
         "equations": equations,
@@ -129,6 +138,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         "exact": exact,
         "stop": stop,
         "domain": domain and {"x": {"interval": [domain.lower, domain.upper], "points": domain.points}},
+        "events": sections.get("events"),
     }
     return problem, {key: value for key, value in spec.items() if value}
 

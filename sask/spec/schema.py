@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sask.spec.events import VALUES_FROM
 from sask.spec.planning import LONGEST_TEXT, MOST_LABELS, REFERENCES
 from sask.spec.presets import preset_names
 from sask.spec.solver import METHODS, PROPAGATORS
@@ -47,6 +48,24 @@ def _per_state(description: str) -> Schema:
     return _either(description, _number(), _named("By state", _number()), _list(_number()))
 
 
+def _event() -> Schema:
+    return _object(
+        "It takes one of at, every and when",
+        at=_either("A time, or a list of them", _number(), _list(_number(), minItems=1)),
+        every=_number("A period"),
+        **{"from": _number("The first time of `every` (the start)")},
+        count=_number("How many times `every` fires"),
+        until=_number("The last time at which `every` may fire (the end)"),
+        when={"type": "string", "description": "A comparison such as h < 0. It fires each time that turns true"},
+        set=_named("States and parameters, each with a formula of the values just before", _number()),
+        delay=_number("The time between firing and taking effect"),
+        priority=_number("Of events at one time, the highest takes effect first (0)"),
+        persistent={"type": "boolean", "description": "If false, a waiting effect lapses with its condition (true)"},
+        values_from=_choice("When the formulas of `set` are worked out (effect)", VALUES_FROM),
+        at_start={"type": "boolean", "description": "Whether it fires if `when` holds at the start (false)"},
+    )
+
+
 def _problem() -> Schema:
     text = {"type": "string"}
     axis = _object(
@@ -70,6 +89,7 @@ def _problem() -> Schema:
         exact=_named("The known solution, as formulas of t", _number()),
         stop={"type": "string", "description": "A comparison such as h < 0, which ends a member where it comes true"},
         domain=_object("Makes each state a periodic field of x", x=axis),
+        events=_named("What changes states and parameters on the way, by name", _or_null(_event())),
     )
 
 

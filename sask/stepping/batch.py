@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from enum import IntFlag
 from typing import NamedTuple
 
@@ -57,10 +57,16 @@ class Batch:
     y: Array  # [member, output, ...]. The unknowns come first in each output
     progress: Progress
     records: Array  # [member, entry]: a parked member's lane. Other rows are never touched, and so take no memory
+    # [member, output, parameter]: those that events set, if the observables need them
+    noted: Array = field(default_factory=lambda: np.empty((0, 0, 0)))
 
     @property
     def output_size(self) -> int:
         return self.y.size // max(self.y.shape[0] * self.y.shape[1], 1)
+
+    @property
+    def noted_count(self) -> int:
+        return self.noted.shape[2]
 
     @property
     def parked(self) -> Indices:

@@ -30,6 +30,7 @@ from sask.stepping.outputs import Outputs
 from sask.stepping.seating import Seating
 
 _NO_TIME = 1e-9  # of the time so far and the step
+_LOCATED_WITHIN = 256.0  # roundings of time
 _CHATTER_BEFORE_CARE, _CHATTER_BEFORE_FAILURE = 4, 32  # the second with four more for each margin
 
 
@@ -127,7 +128,8 @@ class Driver:
             reached.value = where(accepted, self._crossings.cut(after, accepted), np.nan)
             inaccurate.value = nowhere()
         # An output at the time of a change shows the state after it.
-        bound = reached.value - where(reached.value >= control.limit, lanes.rounding(reached.value), 0.0)
+        roundings = where(control.arrival > 0, _LOCATED_WITHIN, where(reached.value >= control.limit, 1.0, 0.0))
+        bound = reached.value - roundings * lanes.rounding(reached.value)
         self._outputs.write_before(bound, after, inaccurate.value)
         with when(control.arrival > 0):
             self._crossings.move_back()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sask.compiler.trace import Index, Mask, Real, Table, Vector, each_lane, lanes_of, repeat, spend, when, where
+from sask.model.rules import RESERVED
 from sask.stepping.lanes import Lanes
 from sask.stepping.method import Method
 
@@ -28,6 +29,8 @@ class Outputs:
         control, batch = self._control, self._batch
         row = Index.of(control.member) * (batch.marks.size - 1) + Index.of(control.next_output)
         state.copy_to(Table(batch.y), row * batch.output_size)
+        settable = self._lanes.system.arguments.part(len(RESERVED), batch.noted_count)
+        settable.copy_to(Table(batch.noted), row * batch.noted_count)
         control.next_output += 1
         self._allowance[0] -= 1
         self.find_mark()

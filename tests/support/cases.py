@@ -24,7 +24,11 @@ def check_member(case, member):
         assert member["message"]
         return
     assert member["status"] == "succeeded", member["message"]
-    for name, value in case["final"].items():
+    for name, count in case.get("fired", {}).items():
+        assert member["events"][name]["count"] == count
+    if "measures" in case:
+        assert member["measures"] == pytest.approx(case["measures"], abs=case["within"])
+    for name, value in case.get("final", {}).items():
         np.testing.assert_allclose(member["final"][name], value, rtol=0, atol=case["within"], err_msg=name)
     if "updates" in case:
         assert member["stats"]["updates"] == case["updates"]

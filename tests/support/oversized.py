@@ -77,6 +77,8 @@ def specs():
     yield "max_points", field(points=10**12)
     yield "max_outputs", decay(time={"end": 1, "outputs": 10**12})
     yield "max_breaks", decay(time={"end": 1, "breaks": [1] * 10_001})
+    yield "max_events", decay({"events": {f"e{index}": {"at": 1} for index in range(1001)}})
+    yield "max_event_times", decay({"events": {"e": {"at": [1] * 10_001}}})
     yield "max_members", decay(sweep={"vary": {target: UNIT | {"count": 10**12} for target in ("k", "initial.x")}})
     yield "max_members", decay(sweep={"design": "sobol", "samples": 10**12, "vary": {"k": UNIT}})
     yield "max_file_bytes", decay(sweep={"file": _zip_bomb()})

@@ -49,8 +49,16 @@ def _record(plan: Plan, index: int, status: int, outcomes: Outcomes, row: int) -
         "method": METHODS[outcomes.method[row]],
         "t": plain(outcomes.t[row]),
         "final": dict(zip(plan.problem.variables, plain(outcomes.final[row]), strict=True)),
+        **({"events": _firings(plan, outcomes.events[row])} if plan.problem.events else {}),
         "stats": {name: getattr(outcomes, name)[row].item() for name in STATS},
         "errors": {against: _norms(error_columns(outcomes, against)[row]) for against in ERRORS},
+    }
+
+
+def _firings(plan: Plan, rows: Array) -> dict[str, Any]:
+    return {
+        event.name: {"count": int(count), "first": first, "last": last}
+        for event, (count, first, last) in zip(plan.problem.events, plain(rows), strict=True)
     }
 
 

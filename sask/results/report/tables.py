@@ -15,6 +15,7 @@ from sask.model.endings import Ending
 from sask.results.report.selection import Selection
 from sask.run.messages import message_of
 from sask.run.outcomes import METHODS, STATUSES, Outcomes
+from sask.run.reports import FIRINGS
 from sask.spec.plan import Plan
 from sask.text import printable
 
@@ -89,6 +90,9 @@ def member_getters(plan: Plan) -> dict[str, Getter]:
     def final(variable: int, _: Indices, outcomes: Outcomes) -> Column:
         return outcomes.final[:, variable]
 
+    def firing(event: int, part: int, _: Indices, outcomes: Outcomes) -> Column:
+        return outcomes.events[:, event, part] if part else outcomes.events[:, event, part].astype(np.int64)
+
     def stat(name: str, _: Indices, outcomes: Outcomes) -> Column:
         return getattr(outcomes, name)
 
@@ -104,6 +108,11 @@ def member_getters(plan: Plan) -> dict[str, Getter]:
         "method": lambda _, outcomes: np.array(METHODS, object)[outcomes.method],
         "t": lambda _, outcomes: outcomes.t,
         **{f"final.{name}": partial(final, place) for place, name in enumerate(plan.problem.variables)},
+        **{
+            f"events.{event.name}.{name}": partial(firing, place, part)
+            for place, event in enumerate(plan.problem.events)
+            for part, name in enumerate(FIRINGS)
+        },
         **{f"stats.{name}": partial(stat, name) for name in STATS},
         **{
             f"errors.{against}.{norm}": partial(error, against, place)

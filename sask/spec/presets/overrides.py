@@ -59,6 +59,7 @@ def _same_solution(base: dict[str, Any], merged: dict[str, Any]) -> bool:
         and merged.get("initial") == base["initial"]
         and base.get("definitions", {}).items() <= merged.get("definitions", {}).items()
         and base.get("parameters", {}).keys() <= merged.get("parameters", {}).keys()
+        and not merged.get("events")
         and _interval(merged) == _interval(base)
     )
 

@@ -93,6 +93,12 @@ class Errors(BaseModel):
     reference: Norms | None
 
 
+class Firings(BaseModel):
+    count: int
+    first: Number = Field(description="The time of the first firing")
+    last: Number
+
+
 class Member(BaseModel):
     index: int
     id: str = Field("", description="Its row's name, where the sweep has an `id`")
@@ -102,6 +108,7 @@ class Member(BaseModel):
     method: str | None
     t: Number = Field(description="The last good time")
     final: dict[str, Value] = Field(description="The variables at `t`")
+    events: dict[str, Firings] = Field({}, description="Where the problem has events")
     stats: Cost
     errors: Errors
 
