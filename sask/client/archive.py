@@ -35,7 +35,7 @@ def encode(source: Source, histories: Callable[[int, int], Mapping[int, Array]])
         indices = np.arange(start, stop)
         # In this order, a member that shows as ended has all its states, even if the job is resumed meanwhile.
         outcomes, y = gather_outcomes(source, indices), gather_y(source, indices)
-        measured = histories(start, stop) if len(source.plan.referenced(start, stop)) else {}
+        measured = histories(start, stop) if source.plan.reference != "none" else {}
         members, errors = np.array(list(measured), np.int64), np.array(list(measured.values()))
         yield from map(_npy, (y, _records(outcomes), members, errors))
     if probes := source.probes():

@@ -18,6 +18,7 @@ from sask.formula.evaluate import Array, Indices
 from sask.model.endings import DOUBTFUL, FIRST_FAILURE, Ending
 from sask.results import files, report
 from sask.results.report import labelled, tables
+from sask.results.report.verdict import checked_rows, verdict
 from sask.run.messages import message_of
 from sask.run.outcomes import STATUSES, Outcomes
 from sask.run.probes import Probes
@@ -205,10 +206,17 @@ def warn_of_trouble(plan: Plan, parts: Sequence[Outcomes], stacklevel: int = 3) 
     if not (troubled := endings.translate(None, _UNTROUBLED)):
         return
     outcomes, causes, lines = Outcomes.concatenate(parts), sorted(set(troubled)), []
-    for verdict, group in _VERDICTS.items():
+    for state, group in _VERDICTS.items():
         if found := [cause for cause in causes if cause in group]:
-            lines.append(f"{sum(map(troubled.count, found)):,} of {len(endings):,} members {verdict}.")
+            lines.append(f"{sum(map(troubled.count, found)):,} of {len(endings):,} members {state}.")
             for index in map(endings.index, found[:_CAUSES_SHOWN]):
                 if message := message_of(plan, outcomes, index):
                     lines.append(f"Member {tables.member_label(plan, index)}: {message}")
+    if any(cause in DOUBTFUL for cause in causes):
+        succeeded = np.count_nonzero(outcomes.status == STATUSES.index("succeeded"))
+        checked = checked_rows(outcomes)
+        if len(checked) < succeeded and (
+            message := verdict(plan, checked, int(succeeded), outcomes.__getitem__)["message"]
+        ):
+            lines.append(message)
     warnings.warn(" ".join(lines), SolveWarning, stacklevel=stacklevel)

@@ -1,10 +1,10 @@
 """The paper's two error norms, and errors against a known solution."""
 
-from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple
+import sys
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sask.formula.evaluate import Array, Indices
 from sask.run.members import Members
@@ -12,15 +12,16 @@ from sask.spec.plan import Plan
 from sask.stepping.options import Solver
 
 _AMPLIFICATION = 1e4  # tolerances hold for each step; errors add up and grow, but rarely by more than this
-_GROSS = 0.1  # of the solution's size
+GROSS = 0.1  # of the solution's size
 
 
 def norms(values: Array, truth: Array) -> Array:
     """[row, (relative L2, maximum)] of the difference, NaN where a norm is undefined."""
     errors = np.empty((len(values), 2))
     with np.errstate(all="ignore"):
-        difference = np.abs(values - truth).reshape(len(values), -1)
-        size = np.abs(truth).reshape(len(values), -1)
+        # NumPy is slow along a short last axis. Up to seven terms are summed in the same order either way.
+        order: Literal["C", "F"] = "F" if values.size < 8 * len(values) else "C"
+        difference, size = (np.abs(each.reshape(len(values), -1), order=order) for each in (values - truth, truth))
         errors[:, 1] = difference.max(axis=1)
         errors[:, 0] = np.where(errors[:, 1] == 0, 0, _length(difference) / _length(size))
     errors[~np.isfinite(errors)] = np.nan
@@ -29,38 +30,23 @@ def norms(values: Array, truth: Array) -> Array:
 
 def _length(magnitudes: Array) -> Array:
     """Each row's Euclidean length, without overflow or underflow."""
-    largest = np.maximum(magnitudes.max(axis=1), np.finfo(np.float64).tiny)
+    largest = np.maximum(magnitudes.max(axis=1), sys.float_info.min)
     return largest * np.sqrt(np.square(magnitudes / largest[:, None]).sum(axis=1))
 
 
-class Comparison(NamedTuple):
-    """One member's states beside those of its reference solve, both `[time, unknown]`."""
-
-    solver: Solver
-    initial: Array
-    values: Array
-    truth: Array
-
-
-def judge(comparisons: Sequence[Comparison]) -> list[tuple[Array, bool]]:
-    """Each member's norms by time, and whether they deserve a warning. NumPy is far quicker on all at once."""
-    if not comparisons:
-        return []
-    solvers, initials, values, truths = zip(*comparisons, strict=True)
-    truth, edges = np.concatenate(truths), np.cumsum([0, *map(len, truths)])
-    errors = norms(np.concatenate(values), truth)
-    worst = np.maximum.reduceat(errors[:, 1], edges[:-1]).tolist()
-    sizes = np.maximum(np.maximum.reduceat(np.abs(truth).max(axis=1), edges[:-1]), np.abs(initials).max(axis=1))
-    verdicts = map(_is_far_off, solvers, worst, sizes.tolist())
-    return [(errors[first:last], verdict) for (first, last), verdict in zip(pairwise(edges), verdicts, strict=True)]
-
-
-def _is_far_off(solver: Solver, error: float, size: float) -> bool:
-    """`size` is the solution's largest value."""
-    if solver.has_fixed_steps:
-        return error > _GROSS * size
-    atol = max(solver.atol) if isinstance(solver.atol, tuple) else solver.atol
-    return error > min(_GROSS * size, _AMPLIFICATION * (atol + solver.rtol * size))
+def judge(
+    solver: Solver, initial: Array, values: Array, truth: Array, is_known: NDArray[np.bool_]
+) -> tuple[Array, NDArray[np.bool_]]:
+    """The norms of `[member, time, unknown]` where `is_known`, and which members deserve a warning."""
+    truth = np.where(is_known[..., None], truth, np.nan)
+    errors = norms(values.reshape(is_known.size, -1), truth.reshape(is_known.size, -1)).reshape(*is_known.shape, 2)
+    size = np.fmax.reduce(np.abs(truth).reshape(len(truth), -1), axis=1)
+    size = np.maximum(size, np.abs(initial).reshape(len(truth), -1).max(axis=1))
+    allowed = GROSS * size
+    if not solver.has_fixed_steps:
+        atol = max(solver.atol) if isinstance(solver.atol, tuple) else solver.atol
+        allowed = np.minimum(allowed, _AMPLIFICATION * (atol + solver.rtol * size))
+    return errors, np.fmax.reduce(errors[..., 1], axis=1) > allowed
 
 
 def exact_errors(members: Members, rows: Indices, t: Array, values: Array) -> Array:

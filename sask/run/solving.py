@@ -67,7 +67,7 @@ class Run:
         allowance = np.array([min(max(outputs, 1), 2**62)], np.int64)
         while not (done := not self._checks.work() and not self._step(work, allowance)):
             if perf_counter() >= deadline or allowance[0] <= 0:
-                done = not len(self._checks.awaited) and bool(self._progress.ending.all())
+                done = self._checks.is_done and bool(self._progress.ending.all())
                 break
         problem = self.plan.problem
         if problem.observables:

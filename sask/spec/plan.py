@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 from typing import Any, Literal
 
@@ -12,8 +13,11 @@ from sask.formula.evaluate import Array, Indices
 from sask.formula.tree import Node
 from sask.model.problem import Problem
 from sask.spec.designs import Sweep
+from sask.spec.designs.cover import covering
 
 REFERENCE_SAMPLE = 16
+_FEWEST_SEARCHED = 64  # members
+_LARGEST_SEARCHED = 256 << 10  # bytes of one member
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +76,20 @@ class Plan:
         times[:, -1:] = ends
         return times
 
+    @property
+    def suspects(self) -> int:
+        """How many of the sample are chosen by what their solves saw. The search needs members that share lanes."""
+        is_searched = self.reference == "sample" and self.members >= _FEWEST_SEARCHED and not self.problem.domain
+        return REFERENCE_SAMPLE // 2 if is_searched and self.member_bytes <= _LARGEST_SEARCHED else 0
+
     def referenced(self, start: int, stop: int) -> Indices:
-        """The members in this range that also get a reference solve."""
+        """The members in this range that get a reference solve however their own solves go."""
         if self.reference == "none":
             return np.arange(0)
         if self.reference == "all" or self.members <= REFERENCE_SAMPLE:
             return np.arange(start, stop)
-        sample = (np.arange(REFERENCE_SAMPLE) * ((self.members - 1) / (REFERENCE_SAMPLE - 1))).round().astype(np.int64)
-        return sample[(sample >= start) & (sample < stop)]
+        return self._covering[slice(*self._covering.searchsorted((start, stop)))]
+
+    @cached_property
+    def _covering(self) -> Indices:
+        return covering(self.sweep, REFERENCE_SAMPLE - self.suspects)

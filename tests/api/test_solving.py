@@ -9,6 +9,8 @@ from numpy.testing import assert_array_equal
 import sask
 from support.cases import check_member, load
 from support.services import wait_until
+from support.solved import SEPARATRIX
+from support.solving import quietly
 
 CASES = [case for case in load("paper") if case["spec"]["solver"]["method"] in ("sask", "rk4")]
 SOLVERS = {
@@ -49,3 +51,21 @@ def test_a_sweep_is_read_while_it_runs_and_equals_the_librarys(request, sweep, d
     assert (job["status"], job["members"]["succeeded"]) == ("succeeded", 10_000)
     with np.load(io.BytesIO(service.http.get(f"/v1/jobs/{job_id}/solution?format=npz").content)) as arrays:
         assert_array_equal(arrays["y"], expected)
+
+
+@pytest.mark.parametrize("method", ["auto", "sask", "implicit"])
+def test_the_traps(service, http, method):
+    cases = load("traps")
+    jobs = [service.submit(case["spec"] | {"solver": {"method": method}}) for case in cases]
+    for case, job in zip(cases, jobs, strict=True):
+        service.finish(job)
+        check_member(case, http.get(f"/v1/jobs/{job}/members/0").json())
+        assert http.get(f"/v1/jobs/{job}/metrics").json()["members"]["doubtful"] == 0
+
+
+def test_the_verdict_is_the_librarys(service, http):
+    job = service.finish(service.submit(SEPARATRIX))["id"]
+    served, local = http.get(f"/v1/jobs/{job}/metrics").json(), quietly(SEPARATRIX).metrics()
+    assert served["verdict"]["far_off"] == 1
+    for key in ("verdict", "errors", "first_doubtful"):
+        assert served[key] == local[key]

@@ -1,5 +1,6 @@
 """The commands against a running service."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +76,12 @@ def test_a_plot_that_cannot_be_drawn_costs_no_other_file(write):
 def test_a_doubtful_answer_gets_a_warning(write):
     ran = sask("run", write(solved.INACCURATE))
     assert (ran.code, "may be inaccurate. Member 0: " in ran.err) == (0, True)
+
+
+def test_a_sweep_ends_with_its_verdict(write):
+    ran = sask("run", write(solved.SEPARATRIX))
+    assert "1 of the 16 members checked is far" in " ".join(ran.err.split())
+    assert re.search(r"^ *2307 +1\.9999 ", ran.out, re.MULTILINE)
 
 
 def test_a_field_is_shown_by_its_range(write):

@@ -86,3 +86,12 @@ def solve_quietly(spec):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sask.SolveWarning)
         return sask.solve(spec)
+
+
+# A pendulum that goes over the top from v = 2. Only the members next to that are far off.
+SEPARATRIX = {
+    "problem": {"equations": {"x": "v", "v": "-sin(x)"}, "initial": {"x": 0, "v": 1}},
+    "time": {"end": 40},
+    "solver": {"method": "rk4", "steps": 200},
+    "sweep": {"vary": {"initial.v": {"from": 0.5, "to": 3.1, "count": 4000}}},
+}

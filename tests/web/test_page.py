@@ -214,3 +214,10 @@ def test_the_page_waits_out_a_restart(page, guarded):
     guarded.start().http.post(f"/v1/jobs/{job}/cancel")
     expect(part(page, "status")).to_have_text("cancelled")
     expect(page.locator("#outage")).to_be_hidden()
+
+
+def test_the_jobs_verdict_is_shown(page, service):
+    page.goto(service.url)
+    page.get_by_label("Spec").fill(json.dumps(solved.SEPARATRIX))
+    button(page, "Run").click()
+    expect(part(page, "notices")).to_contain_text("1 of the 16 members checked is far from the reference solve")

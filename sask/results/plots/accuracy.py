@@ -18,6 +18,7 @@ from sask.results.report import UnavailableError
 from sask.results.report.members import error_history, member_times
 from sask.results.report.source import read_outcomes
 from sask.results.report.tables import ERRORS, error_columns
+from sask.results.report.verdict import checked_rows
 
 MOST_LINES = 16
 MOST_MEMBERS = 4096
@@ -32,7 +33,7 @@ def _measured_members(view: View, most: int) -> Indices:
     plan = view.plan
     if plan.problem.exact or plan.reference == "all":
         return sample(plan.members, most) if len(plan.sweep.targets) > 1 else evenly(plan.members, most)
-    return plan.referenced(0, plan.members)
+    return np.concatenate([indices[checked_rows(outcomes)] for indices, outcomes in read_outcomes(view.source)])
 
 
 def _positive(errors: Array) -> Array:

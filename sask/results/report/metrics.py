@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from sask.formula.evaluate import Indices
 from sask.model.endings import DOUBTFUL, Ending
 from sask.results.report.members import plain
-from sask.results.report.source import Source, read_outcomes
+from sask.results.report.source import Source, gather_outcomes, read_outcomes
 from sask.results.report.tables import ERRORS, NORMS, STATS, Column, member_getters
+from sask.results.report.verdict import checked_rows, verdict
 from sask.run.outcomes import METHODS, STATUSES
 
 
@@ -34,11 +36,13 @@ def metrics(source: Source) -> dict[str, Any]:
         name: [] for name in getters if name.startswith(("stats.", "errors."))
     }
     statuses, methods, doubted = np.zeros(len(STATUSES), int), np.zeros(len(METHODS), int), []
+    checked = []
     for indices, outcomes in read_outcomes(source):
         ended = outcomes.ending != Ending.PENDING
         statuses += np.bincount(outcomes.status, minlength=len(STATUSES))
         methods += np.bincount(outcomes.method[ended], minlength=len(METHODS))
         doubted.append(indices[np.isin(outcomes.ending, DOUBTFUL)])
+        checked.append(indices[checked_rows(outcomes)])
         for name, parts in measured.items():
             values = getters[name](indices, outcomes)
             rows = ended & ~np.isnan(values)
@@ -49,6 +53,7 @@ def metrics(source: Source) -> dict[str, Any]:
     return {
         "members": {"total": source.plan.members, **counts, "doubtful": len(doubtful)},
         "first_doubtful": int(doubtful[0]) if len(doubtful) else None,
+        "verdict": verdict(source.plan, np.concatenate(checked), counts["succeeded"], partial(gather_outcomes, source)),
         "methods": {name: count for name, count in zip(METHODS, methods.tolist(), strict=True) if name and count},
         "errors": {
             against: {norm: _spread(measured[f"errors.{against}.{norm}"]) for norm in NORMS} for against in ERRORS

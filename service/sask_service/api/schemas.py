@@ -174,9 +174,17 @@ class Tally(MemberCounts):
     doubtful: int = Field(description="Succeeded, but with reason to distrust the answer")
 
 
+class Verdict(BaseModel):
+    checked: int = Field(description="Members that were compared with a reference solve")
+    far_off: int = Field(description="Those of them that are far from it")
+    estimated_far_off: int = Field(description="Roughly how many of all the members are")
+    message: str | None = Field(description="That in words, and what to change")
+
+
 class Metrics(BaseModel):
     members: Tally
     first_doubtful: int | None = Field(description="That member's index")
+    verdict: Verdict
     methods: dict[str, int]
     errors: dict[Literal["exact", "reference"], dict[Literal["l2_rel", "linf"], Spread]]
     stats: dict[Literal["steps", "updates", "rhs_evaluations", "seconds"], CostSpread]

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any
 
-import numpy as np
 from rich.text import Text
 
 from sask.client import Job, ServiceError
 from sask.results.report.tables import solver_label
+from sask.spec.designs.cover import scattered
 from sask.spec.plan import REFERENCE_SAMPLE
 from sask.text import printable
 from sask_service.cli.analyses import print_sensitivity, warn_if_unconverged
@@ -30,12 +30,21 @@ def exit_code(job: Job) -> ExitCode:
 
 
 def spread_of_members(job: Job) -> Document:
-    """A page that spans the sweep. These are also the members that get a reference solve by default."""
+    """A page that spans the sweep: the members that were checked, if they are a sample."""
     total = job.info["members"]["total"]
     if total <= REFERENCE_SAMPLE:
         return job.members()
-    indices = np.linspace(0, total - 1, REFERENCE_SAMPLE).round()
-    return {"items": [job.members(int(index), 1)["items"][0] for index in indices], "total": total}
+    members = []
+    if job.info["spec"].get("reference") == "sample":
+        worst_first = job.members(limit=REFERENCE_SAMPLE, sort="-errors.reference.linf")["items"]
+        members = [member for member in worst_first if member["errors"]["reference"]]
+    if len(members) < REFERENCE_SAMPLE:
+        shown = {member["index"] for member in members}
+        others = [index for index in scattered(REFERENCE_SAMPLE, total).tolist() if index not in shown]
+        members += [
+            job.members(others[place], 1)["items"][0] for place in scattered(REFERENCE_SAMPLE - len(shown), len(others))
+        ]
+    return {"items": sorted(members, key=lambda member: member["index"]), "total": total}
 
 
 def gather(job: Job, results: Document) -> Document:
@@ -73,6 +82,9 @@ def warn_of_trouble(document: Document) -> None:
     ):
         if member := document.get(key):
             warn(f"{count:,} of {counts['total']:,} members {verdict}. {_title(member)}: {member['message']}")
+    checks = document["metrics"].get("verdict")  # an older service gives none
+    if checks and checks["message"] and checks["checked"] < counts["succeeded"]:
+        warn(checks["message"])
     if "sensitivity" in document:
         warn_if_unconverged(document["sensitivity"])
 

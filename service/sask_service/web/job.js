@@ -167,6 +167,7 @@ class JobView {
       job.message,
       doubtful &&
         `${counted(doubtful, "member")} may be inaccurate. The first is member ${this.#metrics.first_doubtful}.`,
+      this.#metrics?.verdict.message,
       this.#convergence,
     ];
     fill(
