@@ -84,7 +84,7 @@ def _sweep(path: Path, members: int) -> Row:
     }
     what = f"SBML kinase cascade, a member of {members:,}"
     finals = sask.solve(spec).y[:, -1]
-    ours = best_seconds(partial(sask.solve, spec), at_least=1) / members
+    ours = best_seconds(partial(sask.solve, spec, workers=1), at_least=1) / members
     try:
         import roadrunner
     except ImportError:

@@ -28,8 +28,8 @@ def _second_worker(pair: Caller, lone: Caller, members: int, solver: dict[str, A
         two, one, two_threads, one_thread = side_by_side(
             partial(pair.solve, whole),
             partial(lone.solve, whole),
-            lambda: list(threads.map(sask.solve, [half, half])),
-            partial(sask.solve, whole),
+            lambda: list(threads.map(partial(sask.solve, workers=1), [half, half])),
+            partial(sask.solve, whole, workers=1),
             budget=budget,
         )
     note = f"a second thread, with no service, gains {one_thread / two_threads:.2f}×"

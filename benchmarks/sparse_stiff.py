@@ -42,7 +42,7 @@ def _growth(short: StiffSweep, long: StiffSweep, members: int) -> Iterator[Row]:
     if any((result.status != "succeeded").any() for result in results):
         raise ArithmeticError(f"A member of a chain failed at tolerance {tolerance:.1e}")
     steps = np.array([result.members["stats.steps"].mean() for result in results])
-    times = np.array(side_by_side(*(partial(sask.solve, spec) for spec in specs)))
+    times = np.array(side_by_side(*(partial(sask.solve, spec, workers=1) for spec in specs)))
     costs = times / members / [jacobian_nonzeros(long), jacobian_nonzeros(short)]
     note = f"tolerance {tolerance:.1e}; {steps[0]:.0f} steps against {steps[1]:.0f}"
     for unit, (ours, theirs) in (("a nonzero", costs), ("a nonzero and step", costs / steps)):

@@ -34,7 +34,7 @@ def missing(what: str, peer: str) -> Row:
 
 def by_solver(sweep: Sweep, members: int, solver: dict[str, Any], **sections: Any) -> Solve:
     spec = sweep.spec(members, solver) | sections
-    return lambda: sask.solve(spec).y[:, -1]
+    return lambda: sask.solve(spec, workers=1).y[:, -1]
 
 
 def by_auto(sweep: Sweep, members: int, tolerance: float, **sections: Any) -> Solve:

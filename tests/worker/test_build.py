@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import sask
-from sask_worker.build import fingerprint
+from sask.build import fingerprint
 
 LIBRARY = Path(sask.__file__).parent
 
@@ -16,7 +16,7 @@ def copy(tmp_path):
     return shutil.copytree(LIBRARY, tmp_path / "sask", ignore=shutil.ignore_patterns("__pycache__"))
 
 
-@pytest.mark.parametrize("name", ["local.py", "koopman/grids.py", "compiler/kernel.py", "spec/new.py"])
+@pytest.mark.parametrize("name", ["limits.py", "koopman/grids.py", "compiler/kernel.py", "spec/new.py"])
 def test_any_change_to_the_solving_code_changes_the_fingerprint(copy, name):
     with (copy / name).open("a") as source:
         source.write("CHANGED = True\n")
@@ -24,8 +24,8 @@ def test_any_change_to_the_solving_code_changes_the_fingerprint(copy, name):
 
 
 def test_its_place_line_ends_stray_files_and_plots_do_not(copy):
-    (copy / "local.py").write_bytes((LIBRARY / "local.py").read_bytes().replace(b"\n", b"\r\n"))
-    (copy / ".#local.py").symlink_to("nowhere")
+    (copy / "limits.py").write_bytes((LIBRARY / "limits.py").read_bytes().replace(b"\n", b"\r\n"))
+    (copy / ".#limits.py").symlink_to("nowhere")
     (copy / "results/plots/canvas.py").write_text("")
     assert fingerprint(copy) == fingerprint(LIBRARY)
 
