@@ -18,7 +18,7 @@ from sask.model.foreign import ForeignModel
 from sask.stepping.batch import Arguments, Batch, Progress, Shift
 from sask.stepping.method import Scheme
 from sask.stepping.options import Solver
-from sask.stepping.programs import general_program
+from sask.stepping.programs import program_for
 
 _FARTHEST = 1e300  # stands in for an infinite span
 _TIGHTEST = 1e-14
@@ -63,7 +63,7 @@ class SASK(OdeSolver):
         solver = Solver("sask", max(rtol, _TIGHTEST), tuple(np.broadcast_to(atol, self.n).tolist()))
         first_step = first_step or (1e-6 if np.isinf(t_bound) else 0.0)
         setup = ScipySetup(model, solver, max_step=max_step, first_step=first_step, samples=self._samples)
-        self._program = Bound(general_program(Scheme(SaskForScipy, (AxesBox,)), model.system, LANES), setup)
+        self._program = Bound(program_for(Scheme(SaskForScipy, (AxesBox,)), model.system, LANES), setup)
         progress, records = Progress.at_start(self.y[None], reported=1), np.empty((1, self._program.facts))
         batch = Batch(t0, np.array([span]), np.array([np.inf]), np.ones(1), np.empty((1, 0)), progress, records)
         arguments = Arguments.of([np.array(start.value) for start in model.arguments])

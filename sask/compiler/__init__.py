@@ -12,7 +12,7 @@ A column's values depend on that column alone, bit for bit. Arithmetic rounds as
 or fused, since a fused x*x - y*y is not zero where x = y. The other functions are in `maths`, good to a few ulp.
 """
 
-from sask.compiler.jit import Library, calls_routines, compile_kernels, warm_up
+from sask.compiler.jit import Library, compile_kernels, warm_up
 from sask.compiler.target import LANES
 
-__all__ = ["LANES", "Library", "calls_routines", "compile_kernels", "warm_up"]
+__all__ = ["LANES", "Library", "compile_kernels", "warm_up"]

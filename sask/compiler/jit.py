@@ -5,12 +5,10 @@ from functools import cache, partial
 
 from sask.compiler.clock import compiling
 from sask.compiler.kernel import kernel_name, module_text
-from sask.compiler.lowering import lower
 from sask.compiler.maths import FUNCTIONS
 from sask.compiler.routines import ROUTINE, routine_text
 from sask.compiler.schedule import Assignments
 from sask.compiler.target import Target, find_target
-from sask.formula.tree import Node, walk
 
 _shared_machine = cache(Target.machine)
 
@@ -70,11 +68,6 @@ def compile_kernels(kernels: Sequence[Assignments], cpu: str | None = None, colu
         target = find_target(cpu)
         text = module_text(kernels, target, partial(_routine_address, target), columns)
         return Library(text, [kernel_name(index) for index in range(len(kernels))], target)
-
-
-def calls_routines(trees: Sequence[Node]) -> bool:
-    """Whether a kernel of these trees must leave its registers to call an elementary function."""
-    return any(each.op in FUNCTIONS for each in walk(lower(trees)))
 
 
 def warm_up() -> None:

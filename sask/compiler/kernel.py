@@ -62,19 +62,6 @@ def module_text(
     return "".join(texts)
 
 
-def write_inline(code: Code, trees: Sequence[Node], read: Callable[[Node], Real]) -> list[Real]:
-    """The values of trees that call no routine, within another function. They have the bits that a kernel gives."""
-    trees, contracts, code.contracts = lower(trees), code.contracts, False
-    values: dict[Node, Value] = {}
-    for current in walk(trees):
-        if current.args:
-            values[current] = apply(current.op, [values[arg] for arg in current.args])
-        else:
-            values[current] = Real.constant(code, current.value) if current.op == "number" else read(current)
-    code.contracts = contracts
-    return [as_number(values[tree]) for tree in trees]
-
-
 class _KernelWriter:
     def __init__(
         self, name: str, schedule: Schedule, target: Target, frame: _Frame, routine_address: Callable[[str], int]

@@ -50,7 +50,7 @@ class Augmented:
         size, units = self.box.size, self._units
         rates = out.part(0, size, spills=True)
         rates[...] = self.box.product(v.part(0, size)) * units.step
-        for k in span(Index.of(self.powers)):
+        for k in span(self.powers):
             with when(v[size + k].differs(0.0)):
                 rates[...] = out + self._forcing[k] * (v[size + k] * units.forcing)
         for k in range(self.powers):

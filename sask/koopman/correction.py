@@ -98,7 +98,7 @@ class Corrector:
         verdict.is_exact, verdict.roughness, verdict.contraction = is_exact & going, 0, 0
         box.lift(box.slope, flow.forcing[0])
         flow.solve(Index.of(1), going)
-        for j in span(Index.of(CHECKS)):
+        for j in span(CHECKS):
             is_needed = going & (~is_exact | j.equals(CHECKS - 1))
             with when(is_needed):
                 flow.reach(real(j + 1) / CHECKS, is_needed, self._w[j])
@@ -137,7 +137,7 @@ class Corrector:
     def _survey(self, wanted: Mask) -> None:
         """Roughness is above 1 where a layer or an oscillation could hide a defect between the check points."""
         lanes, difference, allowed = self._lanes, self._rates[0], self._rates[1]
-        for j in span(Index.of(CHECKS)):
+        for j in span(CHECKS):
             self._weights[j][...] = 1.0 / self._tolerance(self.states[j])
         self.measure_motion(allowed)
         allowed[...] = _ROUGHNESS * allowed + 100 * (lanes.atol + self._rtol * abs(lanes.x))
@@ -151,11 +151,11 @@ class Corrector:
         going, converged, change, turn = Cell(wanted), Cell(nowhere()), Cell(real(np.inf)), Cell(Index.of(0))
         with repeat() as go_on_if:
             go_on_if(going.value & (turn.value < _MOST_ROUNDS))
-            lanes.system.rates_of(self.states, self._rates, Index.of(CHECKS))
+            lanes.system.rates_of(self.states, self._rates, CHECKS)
             lanes.count(CHECKS, going.value)
             spend(CHECKS * (box.cost + lanes.model.cost + 20 * lanes.size))
             spoilt = Cell(real(0.0))
-            for j in span(Index.of(CHECKS)):
+            for j in span(CHECKS):
                 self._piece[...] = (self._rates[j] - box.slope) - box.read(box.product(self._w[j]))
                 self._residuals[j][...] = self._piece - self._defects[j]
                 self._defects[j].update(going.value, self._piece)
@@ -186,7 +186,7 @@ class Corrector:
         """The largest response to the present forcing, in tolerances. With `keep`, it is added to the solution."""
         self.flow.solve(Index.of(CHECKS + 1), wanted)
         worst, piece = Cell(real(0.0)), self._piece
-        for j in span(Index.of(CHECKS)):
+        for j in span(CHECKS):
             self.flow.reach(real(j + 1) / CHECKS, wanted, self._value)
             piece[...] = self._box.read(self._value)
             worst.value = larger(largest(abs(piece) * self._weights[j]), worst.value)

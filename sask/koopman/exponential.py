@@ -114,7 +114,7 @@ class Exponential:
     def _taylor(self, v: Vector, share: Real, out: Vector) -> None:
         """out = (exp(share Ā) - I) v, by Horner's rule."""
         self._sum[...] = v
-        for k in span(Index.of(_TERMS), 0, -1):
+        for k in span(_TERMS, 0, -1):
             self._system.apply(self._sum, out)
             out[...] = out * (share / real(k))
             self._sum[...] = v + out
@@ -122,7 +122,7 @@ class Exponential:
     def _times(self, level: Any, v: Vector) -> Each:
         def entry(at: Any) -> Real:
             result = Cell(real(0.0))
-            for j in span(Index.of(self._size)):
+            for j in span(self._size):
                 result.value += self._column(level, j).pack(at) * v[j]
             return result.value
 

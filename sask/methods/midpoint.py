@@ -55,7 +55,7 @@ class Midpoint(Adaptive):
     @subroutine
     def _extrapolate(self, after: Real) -> None:
         """Leaves the best move in the table's first row, and the next best in its second."""
-        for row in span(Index.of(_ROWS)):
+        for row in span(_ROWS):
             self._move(after, 2 * row + 2, self._table[row])
             for earlier in span(row - 1, -1, -1):
                 ratio, newer = real(row + 1) / real(earlier + 1), self._table[earlier + 1]

@@ -3,16 +3,13 @@
 from functools import cached_property
 from typing import Any
 
-from sask.compiler import calls_routines
 from sask.compiler.schedule import Assignments
-from sask.compiler.trace import Vector, call_kernel, inline, span, spend, subroutine, tracing
+from sask.compiler.trace import Vector, call_kernel, span, spend, subroutine, tracing
 from sask.formula.derivative import jacobian
 from sask.formula.tree import Node, leaf
 from sask.model.base import Linearisation, Model, System, finite_or_zero
 from sask.model.sparse_lu import Elimination, SparseLinearisation, plan_elimination
 from sask.model.structure import Pattern
-
-_LARGEST_INLINED = 150  # in cost
 
 
 class OdeSystem(System):
@@ -30,11 +27,8 @@ class OdeSystem(System):
         return self._rows
 
     def rates(self, point: Vector, out: Vector) -> None:
-        model = self.model
         if tracing().flat:
             self._rates_of_one(point, out)
-        elif isinstance(model, Model) and model.cost <= _LARGEST_INLINED and not calls_routines(model.equations):
-            inline(model.equations, point, self.arguments, out)
         else:
             call_kernel(self.model.rate_kernel(tracing().width), point, self.arguments, out)
 

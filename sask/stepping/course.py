@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from sask.compiler.trace import Bound
 from sask.formula.evaluate import Array, Indices
 from sask.formula.tree import Node, leaf
 from sask.model.base import Dynamics, Model
@@ -15,7 +16,7 @@ from sask.stepping.batch import Arguments, Batch, Shift, Stage
 from sask.stepping.lanes import Setup
 from sask.stepping.method import Choice
 from sask.stepping.options import Solver
-from sask.stepping.programs import Stepper
+from sask.stepping.programs import driver_for
 
 Constants = Callable[[Sequence[Node], dict[Node, Array | float]], list[Array]]  # formulas of parameters, by member
 
@@ -30,7 +31,7 @@ class Course:
         self._model = model_of(dynamics, Care.AS_WRITTEN if solver.has_fixed_steps else Care.LOCATED)
         self.schemes = choose(self._model, solver)
         self._pending, self._members, self._stage = rows, len(rows), 0
-        self._steppers: dict[int, tuple[Stepper, Arguments]] = {}
+        self._drivers: dict[int, tuple[Bound, Arguments]] = {}
 
     def advance(self, work: float, outputs: Indices) -> bool:
         """Spend about this much work, or the count of outputs in `outputs`. False if no member was left."""
@@ -42,10 +43,11 @@ class Course:
             progress.ending[pending] = Ending.TOO_LARGE
             return True
         queue, resumed = self._queue(pending)
-        if self._stage not in self._steppers:
-            self._steppers[self._stage] = self._prepare(self._stage)
-        stepper, arguments = self._steppers[self._stage]
-        stepper.run(Shift(self._batch, arguments, queue, resumed, max(int(work), 1), outputs))
+        if self._stage not in self._drivers:
+            self._drivers[self._stage] = self._prepare(self._stage)
+        driver, arguments = self._drivers[self._stage]
+        self._batch.make_room(driver.facts)
+        driver(Shift(self._batch, arguments, queue, resumed, max(int(work), 1), outputs))
         return True
 
     def _queue(self, pending: Indices) -> tuple[Indices, int]:
@@ -61,12 +63,12 @@ class Course:
         parked = pending[chosen & is_parked]
         return np.concatenate([parked, pending[chosen & ~is_parked]]), len(parked)
 
-    def _prepare(self, stage: int) -> tuple[Stepper, Arguments]:
+    def _prepare(self, stage: int) -> tuple[Bound, Arguments]:
         model = model_of(self._dynamics, Care.SLIDING) if stage & _CAREFUL else self._model
         has_more_care = not (stage & _CAREFUL or self._solver.has_fixed_steps or self._dynamics.domain)
         setup = Setup(model, self._solver, len(self.schemes) > 1, has_more_care)
         scheme = self.schemes[bool(stage & _STIFF)]
-        return Stepper(scheme, setup, self._members), self._arguments(model)
+        return driver_for(scheme, setup, self._members), self._arguments(model)
 
     def _arguments(self, model: Model) -> Arguments:
         settings: dict[Node, Array | float] = {}

@@ -80,13 +80,13 @@ class Crossings:
         with repeat() as go_on_if:
             go_on_if(going.value)
             begin, part = first.value, width.value / _PARTS
-            for j in span(Index.of(_PARTS + 1)):
+            for j in span(_PARTS + 1):
                 self._look(after, begin + part * j, going.value, samples[j])
             bends = [abs(samples[j - 1] - 2 * samples[j] + samples[j + 1]) for j in range(1, _PARTS)]
             self._bend[...] = larger(larger(bends[0], bends[1]), bends[2])
             may_doubt = (part > _NARROWEST) & (windows.value < _MOST_WINDOWS)
             clear = Cell(going.value)
-            for j in span(Index.of(_PARTS)):
+            for j in span(_PARTS):
                 # A parabola with second difference d has no two roots between g and g' unless |g| + |g'| < d/2.
                 is_doubtful = _any(abs(samples[j]) + abs(samples[j + 1]) < 2 * self._bend) & may_doubt & clear.value
                 is_found = _any(samples[j + 1] < 0) & ~is_doubtful & clear.value

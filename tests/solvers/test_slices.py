@@ -9,7 +9,6 @@ import sask
 from sask.run.engine import advance
 from sask.run.outcomes import COLUMNS
 from sask.spec import make_plan
-from sask.stepping import programs
 from support.solving import make_spec, periodic, quietly, with_solvers
 
 SOLVERS = [
@@ -112,31 +111,6 @@ def test_a_member_is_the_same_in_any_lane_and_company(solver):
     for picked in (slice(None, None, -1), slice(3, 14), slice(149, None)):
         apart = quietly(eventful(solver, dampings[picked]) | {"reference": "none"}).y
         np.testing.assert_array_equal(apart, together[picked])
-
-
-@with_solvers([*SOLVERS[:3], SOLVERS[4], SOLVERS[7]])
-@pytest.mark.parametrize(
-    "equations",
-    [
-        {"x": "v", "v": "-x^3 - c*v + (t < 2 - c)*t/(1 + x^2)"},
-        {"x": "v", "v": "-x/sqrt(x^2 + w^2) - c*v", "w": "u", "u": "-w*max(x, c)", "clock": 1},
-    ],
-    ids=["forced", "five states"],
-)
-def test_specialising_the_program_changes_no_bit(solver, equations, monkeypatch):
-    time, sweep = {"start": 3, "end": -1, "outputs": 9}, {"c": np.linspace(0, 2, 100)}
-    spec = make_spec(
-        equations, dict.fromkeys(equations, 1), time, solver, parameters={"c": 0}, stop="x > 4", sweep=sweep
-    )
-    results = []
-    for work in (np.inf, 0):
-        monkeypatch.setattr(programs, "_WORK_BEFORE_SPECIALISING", work)
-        programs._specialised.cache_clear()
-        results.append(quietly(spec))
-    assert programs._specialised.cache_info().currsize
-    plain, specialised = results
-    assert specialised.y.tobytes() == plain.y.tobytes()
-    assert specialised.members.drop(columns="stats.seconds").equals(plain.members.drop(columns="stats.seconds"))
 
 
 @with_solvers([{"method": "rk4", "steps": 3000}, {"method": "auto"}])

@@ -11,11 +11,11 @@ the program, while `when`, `span` and `repeat` are its branches and loops.
 | `Vector` | Many numbers for each member. Arithmetic on them is lazy, and `out[...] = x + h * k` is one loop |
 | `Table` | A NumPy array |
 
-A program's inputs are traced as `Given` stand-ins, so that it serves all sizes and equations. Traced with a real model
-instead, its short loops unroll. Either way each member gets the same bits, whatever the other lanes hold.
+A program's inputs are traced as `Given` stand-ins, so that it serves all sizes and equations. Each member gets the same
+bits, whatever the other lanes hold.
 """
 
-from sask.compiler.trace.calls import Callback, call, call_fortran, call_kernel, inline
+from sask.compiler.trace.calls import Callback, call, call_fortran, call_kernel
 from sask.compiler.trace.control import Cell, each_lane, lanes_of, repeat, span, subroutine, when
 from sask.compiler.trace.given import derived
 from sask.compiler.trace.memory import Field, Record, Stack, Table, Vector, by_entry, largest, spend, spent, total
@@ -64,7 +64,6 @@ __all__ = [
     "everywhere",
     "finite",
     "floor",
-    "inline",
     "lanes_of",
     "larger",
     "largest",

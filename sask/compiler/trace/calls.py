@@ -1,18 +1,16 @@
 """Calls from a program to a kernel, a library's routine or a Python function."""
 
 import ctypes
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from sask.compiler.kernel import write_inline
 from sask.compiler.trace.memory import Stack, Table, Vector
 from sask.compiler.trace.scalars import Index, Pointer
 from sask.compiler.trace.state import HELD, tracing
 from sask.formula.evaluate import Array
-from sask.formula.tree import Node
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 
@@ -52,13 +50,6 @@ def call_fortran(name: str, *arguments: Any) -> None:
             Table(slots, 0 if isinstance(each, float) else 64)[slot] = ord(each) if isinstance(each, str) else each
         passed.append(each if isinstance(each, Vector | Stack) else slots + slot)
     call(_fortran_routine(name), *passed)
-
-
-def inline(trees: Sequence[Node], rows: Vector, arguments: Vector, out: Vector) -> None:
-    """The same as calling the trees' kernel."""
-    values = write_inline(tracing().code, trees, lambda leaf: (rows if leaf.op == "row" else arguments)[leaf.value])
-    for row, value in enumerate(values):
-        out[row] = value
 
 
 class Callback:

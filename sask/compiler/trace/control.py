@@ -13,8 +13,6 @@ from sask.compiler.values import Mask, Real, where
 Value = TypeVar("Value", Real, Mask, Index, Flag)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_LONGEST_UNROLLED = 16
-
 
 def _named(like: Any, name: str) -> Any:
     return type(like)(tracing().code, name) if isinstance(like, Real | Mask) else type(like)(name)
@@ -81,14 +79,8 @@ def repeat() -> Iterator[Callable[[Any], None]]:
 
 
 def span(start: Any, stop: Any = None, step: Any = 1) -> Iterator[Any]:
-    """Like `range`, with a positive step or -1. A short one that is known now is unrolled."""
+    """Like `range`, with a positive step or -1."""
     start, stop = (0, start) if stop is None else (start, stop)
-    if (
-        all(isinstance(bound, int) for bound in (start, stop, step))
-        and len(range(start, stop, step)) <= _LONGEST_UNROLLED
-    ):
-        yield from range(start, stop, step)
-        return
     counter, stop = Cell(Index.of(start)), Index.of(stop)
     with repeat() as go_on_if:
         index = counter.value

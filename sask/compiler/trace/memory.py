@@ -22,7 +22,7 @@ class Table:
     """
 
     def __init__(self, array: Any, whole: int = 0) -> None:
-        self._array, self._whole = array, whole
+        self._whole = whole
         self.pointer = array if isinstance(array, Pointer) else Pointer.to(array)
 
     def _place(self, index: Any) -> str:
@@ -30,8 +30,6 @@ class Table:
         return tracing().code.let(f"getelementptr {kind}, ptr {self.pointer.name}, i64 {Index.of(index).name}")
 
     def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, int) and isinstance(self._array, np.ndarray):
-            return self._array.flat[index].item()
         trace, place = tracing(), self._place(index)
         if self._whole:
             return Index(trace.code.let(f"load i64, ptr {place}"))

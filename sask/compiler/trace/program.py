@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sask.compiler.cache import cached_object_code
 from sask.compiler.clock import compiling
-from sask.compiler.jit import Library, object_code
+from sask.compiler.jit import Library
 from sask.compiler.target import LANES, find_target
 from sask.compiler.trace.given import Given, depends_on, look_up
 from sask.compiler.trace.state import CURRENT, HELD, Trace
@@ -20,10 +20,10 @@ _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 class Program:
     """`write(settings, job, ...)` as native code. Settings are given once to `Bound`, and a job to each of its calls.
 
-    What `write` returns is looked up from the settings too. With `keep`, the code is also kept on disk.
+    What `write` returns is looked up from the settings too.
     """
 
-    def __init__(self, write: Callable[[Any, Any], Any], width: int, flat: bool, keep: bool = True) -> None:
+    def __init__(self, write: Callable[[Any, Any], Any], width: int, flat: bool) -> None:
         with compiling():
             trace = Trace(find_target(), width, flat)
             self.settings, self.job = Given(), Given()
@@ -33,7 +33,7 @@ class Program:
             finally:
                 CURRENT.reset(token)
             text = "".join([trace.code.finish(), *trace.functions])
-            code = cached_object_code(text, trace.target) if keep else object_code(text, trace.target, True)
+            code = cached_object_code(text, trace.target)
             self._library = Library(code, ["program"], trace.target)
         self.entry = _ENTRY(self._library.addresses[0])
         self.fixed_size = trace.fixed_size
