@@ -22,6 +22,11 @@ class Code:
         self._lines: list[str] = []
         self._name, self._names = name, 0
 
+    @property
+    def has_lane_masks(self) -> bool:
+        """Traced code carries many masks far. One register's worth, or a kernel's, are best left to LLVM."""
+        return self.contracts and self.width > 1 and self.target.register_lanes < 8
+
     def finish(self, kind: str = "void", result: str = "") -> str:
         head = f"define {self._linkage} {kind} {self._heading}"
         return "\n".join([head, "entry:", *self._variables, *self._lines, f"ret {kind} {result}", "}", ""])

@@ -32,22 +32,55 @@ class _Vector:
 class Mask(_Vector):
     element = "i1"
 
+    @staticmethod
+    def of(code: Code, truths: str) -> Mask:
+        """From a vector of `i1`."""
+        if not code.has_lane_masks:
+            return Mask(code, truths)
+        lanes = Integer(code, code.let(f"sext <{code.width} x i1> {truths} to <{code.width} x i64>"))
+        return LaneMask(lanes.as_real().intrinsic("arithmetic.fence").bits())
+
     def _apply(self, instruction: str, other: Mask) -> Mask:
-        if not isinstance(other, Mask):
-            return NotImplemented
         return Mask(self.code, self.code.let(f"{instruction} {self}, {other.name}"))
 
     def __and__(self, other: Mask) -> Mask:
-        return self._apply("and", other)
+        return self._apply("and", other) if isinstance(other, Mask) else NotImplemented
 
     def __or__(self, other: Mask) -> Mask:
-        return self._apply("or", other)
+        return self._apply("or", other) if isinstance(other, Mask) else NotImplemented
 
     def __invert__(self) -> Mask:
         return Mask(self.code, self.code.let(f"xor {self}, splat (i1 true)"))
 
     def any(self) -> str:
         return self.code.let(f"call i1 @llvm.vector.reduce.or.v{self.code.width}i1({self})")
+
+
+class LaneMask(Mask):
+    """All of a lane's bits, or none. Without mask registers, LLVM packs and unpacks `i1`s at every turn."""
+
+    def __init__(self, lanes: Integer) -> None:
+        self.code, self.lanes, self.type = lanes.code, lanes, f"<{lanes.code.width} x i1>"
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.code.let(f"icmp slt {self.lanes}, zeroinitializer")
+
+    def _apply(self, instruction: str, other: Any) -> Mask:
+        return LaneMask(self.lanes._apply(instruction, other.lanes))
+
+    def __invert__(self) -> Mask:
+        return LaneMask(self.lanes ^ -1)
+
+    def any(self) -> str:
+        code, width, lanes = self.code, self.code.width, self.lanes.name
+        while width > code.target.register_lanes:
+            whole, width = f"<{width} x i64> {lanes}", width // 2
+            picks = (", ".join(f"i32 {first + lane}" for lane in range(width)) for first in (0, width))
+            low, high = (code.let(f"shufflevector {whole}, {whole}, <{width} x i32> <{pick}>") for pick in picks)
+            lanes = code.let(f"or <{width} x i64> {low}, {high}")
+        truths = code.let(f"icmp slt <{width} x i64> {lanes}, zeroinitializer")
+        return code.let(f"call i1 @llvm.vector.reduce.or.v{width}i1(<{width} x i1> {truths})")
 
 
 class Integer(_Vector):
@@ -104,6 +137,7 @@ class Real(_Vector):
     """Each operation rounds once. Comparisons with NaN are false, except `differs`."""
 
     element = "double"
+    is_choice = False
     _factors: tuple[Real, Real] | None = None
 
     @classmethod
@@ -115,7 +149,9 @@ class Real(_Vector):
         return cls(code, code.let(f"load <{code.width} x double>, ptr {pointer}, align 8"))
 
     def store(self, pointer: str) -> None:
-        self.code.do(f"store {self}, ptr {pointer}, align 8")
+        # The fence keeps a choice from becoming a masked store, which is ten times as slow on some processors.
+        value = self.intrinsic("arithmetic.fence") if self.is_choice else self
+        self.code.do(f"store {value}, ptr {pointer}, align 8")
 
     @classmethod
     def of(cls, code: Code, value: Any) -> Real:
@@ -145,7 +181,7 @@ class Real(_Vector):
     def _compare(self, condition: str, other: Operand) -> Mask:
         if isinstance(other, Elementwise):
             return NotImplemented
-        return Mask(self.code, self.code.let(f"fcmp {condition} {self}, {self.like(other).name}"))
+        return Mask.of(self.code, self.code.let(f"fcmp {condition} {self}, {self.like(other).name}"))
 
     def intrinsic(self, name: str, *others: Operand) -> Real:
         operands = ", ".join(str(self.like(operand)) for operand in (self, *others))
@@ -207,7 +243,9 @@ Operand = Real | float
 
 def where(mask: Mask, chosen: Operand, otherwise: Operand) -> Real:
     code = mask.code
-    return Real(code, code.let(f"select {mask}, {Real.of(code, chosen)}, {Real.of(code, otherwise)}"))
+    choice = Real(code, code.let(f"select {mask}, {Real.of(code, chosen)}, {Real.of(code, otherwise)}"))
+    choice.is_choice = True
+    return choice
 
 
 def amend(value: Real, needed: Callable[[], Mask], replacement: Callable[[], Real]) -> Real:

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from sask.compiler.trace import Cell, Each, Mask, Real, Table, Vector, by_entry, finite, real, span, total
+from sask.compiler.trace import Cell, Each, Mask, Real, Table, Vector, by_entry, finite, mix, real, span, total
 from sask.formula.evaluate import Array, Indices
 from sask.model.base import System
 
@@ -17,6 +17,7 @@ class Box(ABC):
     size: Any  # of w
     points: Any  # at which f is evaluated
     cost: Any  # of one product with A
+    slack: ClassVar[float] = 1.0  # by which `norm` usually overstates how fast the solution's Taylor terms grow
     curved: Any  # 1 for each axis along which some equation is not affine
 
     def __init__(self, system: System, solver: Any) -> None:
@@ -66,15 +67,22 @@ class SparseRows:
         order = np.argsort(row, kind="stable")
         return cls(np.searchsorted(row[order], np.arange(count + 1)), column[order].astype(np.int64), weight[order])
 
+    @classmethod
+    def paired(cls, count: int, row: Indices, column: Indices, weight: Array) -> "SparseRows":
+        """With an even number of entries in each row."""
+        odd = np.flatnonzero(np.bincount(row, minlength=count) % 2)
+        return cls.of(count, np.append(row, odd), np.append(column, 0 * odd), np.append(weight, 0.0 * odd))
 
-def sparse_product(rows: Any, count: Any, vector: Vector, values: Vector | None = None) -> Each:
-    """`values` stand in for the weights, where each member has its own."""
+
+def sparse_product(rows: Any, count: Any, vector: Vector, values: Vector | None = None, chains: int = 1) -> Each:
+    """`values` stand in for the weights, where each member has its own. Long `paired` rows are faster in two chains."""
     first, column, weights = Table(rows.first, 64), Table(rows.column, 64), values or Table(rows.weight)
 
     def entry(row: Any) -> Real:
-        result = Cell(real(0.0))
-        for index in span(first[row], first[row + 1]):
-            result.value += vector[column[index]] * weights[index]
-        return result.value
+        sums = [Cell(real(0.0)) for _ in range(chains)]
+        for index in span(first[row], first[row + 1], chains):
+            for offset, partial in enumerate(sums):
+                partial.value += vector[column[index + offset]] * weights[index + offset]
+        return mix([1] * chains, [partial.value for partial in sums])
 
     return by_entry(count, entry)

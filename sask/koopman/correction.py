@@ -86,7 +86,7 @@ class Corrector:
         )
         self.end, self._piece, self._slope = self.states[CHECKS - 1], Vector(size), Vector(size + 1)
 
-    def predict(self, after: Real, motion: Vector, wanted: Mask) -> Mask:
+    def predict(self, after: Real, motion: Vector, stiffest: Real, wanted: Mask) -> Mask:
         """The paper's local solution, at the check points. Returns the members that have one."""
         lanes, box, flow, verdict, step = self._lanes, self._box, self.flow, self.verdict, self._lanes.signed(after)
         is_defined = self._fitter.fit(step, motion, wanted)
@@ -95,6 +95,7 @@ class Corrector:
         # Linear equations have no defect but the rounding in the exponential, which grows with the step.
         is_exact = (EPSILON * flow.stiffness < self._rtol / 10) & Flag.of(self._is_linear)
         going = is_defined & (abs(step) <= where(is_exact, flow.longest(norm, 1), flow.longest(norm, _MOST_ROUNDS)))
+        going &= is_exact | (flow.stiffness <= stiffest * box.slack)
         verdict.is_exact, verdict.roughness, verdict.contraction = is_exact & going, 0, 0
         box.lift(box.slope, flow.forcing[0])
         flow.solve(Index.of(1), going)

@@ -43,12 +43,13 @@ class EigenSolution(LocalSolution):
     def longest(self, interval: Real) -> Real:
         return real(np.inf)
 
-    def solve(self, step: Real, is_new: Mask, wanted: Mask) -> None:
+    def solve(self, step: Real, is_new: Mask, wanted: Mask) -> Real:
         box = self._grid_box
         self._begin[0], self._step[0] = where(is_new, 0.0, self._held[0]), step
         call(self._python.take_box.address, box.centre, box.node_b, 1, box.axes)
         call(self._python.take_slopes.address, box.slopes, box.slopes, box.size, box.slopes.pitch)
         spend(20 * box.size**3)
+        return real(1.0)
 
     def state_at(self, theta: Real, wanted: Mask, out: Vector) -> None:
         self._elapsed[0] = self._begin[0] + theta * self._step[0]

@@ -38,7 +38,7 @@ from sask.koopman.augmented import Augmented
 from sask.koopman.box import Box
 from sask.koopman.krylov import Krylov
 
-_TERMS = 18  # exact to rounding up to a norm of 1
+_TERMS, _FINEST_NORM = 18, 0.75  # for which the series is exact to rounding
 _MOST_LEVELS, _LEAST_LEVELS = 100, 24
 _LEVEL_BYTES = 384 << 20  # they take memory only once they are written
 _MOST_WORK = 1e9  # between two pauses
@@ -51,7 +51,7 @@ def _level_count(size: int, lanes: int) -> int:
 
 class _State(Record):
     is_dense = Field()
-    finest = Field()  # the level at which the norm is at most 1
+    finest = Field()  # the level at which the norm is small enough
     unit = Field()  # its share of the step
     has_operator = Field()  # the columns of A are in the levels
 
@@ -103,7 +103,7 @@ class Exponential:
         state.is_dense = dense < by_products * (3 if self._system.powers > 1 else 1)
         state.finest, state.unit, deepest = 0, 1, Cell(Index.of(0))
         with repeat() as go_on_if:
-            is_coarse = (norm * state.unit > 1) & (norm < np.inf)
+            is_coarse = (norm * state.unit > _FINEST_NORM) & (norm < np.inf)
             go_on_if(is_coarse)
             state.update(is_coarse, finest=state.finest + 1, unit=state.unit / 2)
             deepest.value += Flag.of(is_coarse & (state.is_dense > 0)).choose(1, 0)
@@ -188,4 +188,4 @@ class Exponential:
 
 
 def _deepest_stiffness(levels: int) -> float:
-    return 2.0 ** (levels - 1) if levels else 0.0
+    return 2.0 ** (levels - 2) if levels else 0.0

@@ -47,7 +47,7 @@ def _tables(grid: Grid) -> _Tables:
     return _Tables(
         size=size,
         points=np.ascontiguousarray(grid.points),
-        transposed=SparseRows.of(size, column, flat, weight),
+        transposed=SparseRows.paired(size, column, flat, weight),
         from_centre=SparseRows.of(size, column[at_centre], axis[at_centre], weight[at_centre]),
         coordinates=SparseRows.of(grid.dimension, along, point, grid.points[point, along]),
         row_sums=np.bincount(flat, np.abs(weight), grid.dimension * size).astype(np.float64),
@@ -55,6 +55,8 @@ def _tables(grid: Grid) -> _Tables:
 
 
 class GridBox(Box):
+    slack = 8.0  # the D_i are large, but nilpotent
+
     def __init__(self, system: System, solver: Any) -> None:
         super().__init__(system, solver)
         self.grid = derived(grid_of, self.axes, solver)
@@ -90,7 +92,7 @@ class GridBox(Box):
     def product(self, w: Vector) -> Each:
         for axis in span(self.axes):
             self._along(self._flux, axis)[...] = self._along(self._velocity, axis) * w
-        return sparse_product(self._tables.transposed, self.size, self._flux)
+        return sparse_product(self._tables.transposed, self.size, self._flux, chains=2)
 
     def lift(self, slope: Vector, forcing: Vector) -> None:
         self._by_axis[...] = slope / self.node_b

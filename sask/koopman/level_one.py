@@ -25,6 +25,7 @@ from sask.compiler.trace import (
     largest,
     span,
     spend,
+    sqrt,
     when,
     where,
 )
@@ -134,7 +135,8 @@ class AxesBox(LevelOne):
             layout.curved,
             2 * layout.entries + 20,
         )
-        self._values, self._sums = Vector(layout.entries), Vector(self.size)
+        self._values, self._sizes = Vector(layout.entries), Vector(layout.entries)
+        self._sums, self._next_sums = Vector(self.size), Vector(self.size)
         self._points, self._slopes = Stack(self.points, self.unknowns), Stack(self.points, self.unknowns)
 
     def _collocate(self) -> None:
@@ -186,10 +188,9 @@ class AxesBox(LevelOne):
         return sparse_product(self._layout.operator, self.size, w, self._values)
 
     def norm(self) -> Real:
-        """The largest column sum."""
-        rows = self._layout.operator
-        self._sums[...] = 0.0
-        for row in span(self.size):
-            for entry in span(Table(rows.first, 64)[row], Table(rows.first, 64)[row + 1]):
-                self._sums[Table(rows.column, 64)[entry]] += abs(self._values[entry])
-        return largest(self._sums)
+        """The fourth root of the norm of |A|⁴, which depends far less on the states' units than that of A does."""
+        sums, self._sizes[...], self._sums[...] = self._sums, abs(self._values), 1.0
+        for _ in span(4):
+            self._next_sums[...] = sparse_product(self._layout.operator, self.size, sums, self._sizes)
+            sums[...] = self._next_sums
+        return sqrt(sqrt(largest(sums)))

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sask.compiler.trace import Index, Mask, Real, Vector, smaller, tracing, where
+from sask.compiler.trace import Cell, Index, Mask, Real, Vector, real, repeat, smaller, tracing, where
 from sask.koopman.box import Box
 from sask.koopman.flow import SERIES_STIFFNESS, Flow
 from sask.model.endings import Ending
 
 _SERIES_STEP = SERIES_STIFFNESS / 3
+_LEAST_SHARE = 1 / 16
 
 
 class LocalSolution:
@@ -27,15 +28,22 @@ class LocalSolution:
         longest = self._flow.longest(norm, 1)
         if tracing().flat:
             return longest
-        return smaller(where(interval * norm < 4 * _SERIES_STEP, _SERIES_STEP / norm, np.inf), longest)
+        by_series = _SERIES_STEP * self._box.slack / norm
+        return smaller(where(interval < 16 * by_series, by_series, np.inf), longest)
 
-    def solve(self, step: Real, is_new: Mask, wanted: Mask) -> None:
-        """Over a signed step from where it was last held, or in a new box from its centre."""
+    def solve(self, step: Real, is_new: Mask, wanted: Mask) -> Real:
+        """From where it was last held, or in a new box from its centre. Returns the share of the step that it covers."""
         flow = self._flow
         flow.start[...] = where(is_new, 0.0, self._held)
         self._box.lift(self._box.slope, flow.forcing[0])
-        flow.prepare(step, self._norm[0], self._accuracy)
-        flow.solve(Index.of(1), wanted)
+        share = Cell(real(1.0))
+        with repeat() as go_on_if:
+            flow.prepare(step * share.value, self._norm[0], self._accuracy)
+            shortens = flow.try_series(Index.of(1), wanted) & (share.value > (1 if tracing().flat else _LEAST_SHARE))
+            go_on_if(shortens)
+            share.update(shortens, share.value / 4)
+        flow.exponentiate(Index.of(1))
+        return share.value
 
     def state_at(self, theta: Real, wanted: Mask, out: Vector) -> None:
         self._flow.reach(theta, wanted, self._w)

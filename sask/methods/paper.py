@@ -165,8 +165,8 @@ class Paper(Method):
         horizon = where(Flag.of(lanes.model.margin_count), with_margins, horizon)
         efficient = control.s + self._solution.longest(self._checkpoint(real(1)))
         horizon = smaller(efficient, horizon)
-        self._solution.solve(lanes.signed(horizon), is_new, lanes.occupied & is_defined)
-        return horizon
+        share = self._solution.solve(lanes.signed(horizon), is_new, lanes.occupied & is_defined)
+        return where(share < 1, control.s + share * (horizon - control.s), horizon)
 
     def attempt(self, after: Real) -> Real:
         self._solution.state_at(self.control.step, self.lanes.occupied, self.lanes.trial)

@@ -18,6 +18,7 @@ from sask.compiler.trace import (
     spent,
     sqrt,
     total,
+    tracing,
     where,
 )
 from sask.koopman.box import Box
@@ -30,7 +31,10 @@ from sask.stepping.lanes import Lanes, Setup
 from sask.stepping.method import Scheme, register
 from sask.stepping.options import Solver
 
-_CONTRACTION = 0.2  # aimed at: longer steps take more rounds of correction than they save
+_CONTRACTION = 0.1  # aimed at: longer steps take more rounds of correction than they save
+# In lanes the exponential costs as much as dozens of steps by the series. So a member is held to a stiffness that the
+# series can take for that many steps, before it is taken for stiff.
+_SERIES_STIFFNESS, _MOST_HELD_BACK = 7.0, 40
 
 
 @register("sask", "rtol", "atol", "level")
@@ -83,10 +87,11 @@ class SaskByTolerance(Adaptive):
         # A stiff state moves far less than its slope suggests.
         drift = abs(lanes.slope * (after - self.control.s))
         motion[...] = smaller(drift, larger(abs(lanes.x), 1e-3 * drift))
-        left = first.predict(after, motion, lanes.occupied)
+        is_held = (self.control.held_back <= _MOST_HELD_BACK) & Flag.of(not tracing().flat)
+        left = first.predict(after, motion, where(is_held, 1.5 * _SERIES_STIFFNESS, np.inf), lanes.occupied)
         for grid in higher:
             first.measure_motion(motion)
-            grid.correct(after, grid.predict(after, motion, left))
+            grid.correct(after, grid.predict(after, motion, real(np.inf), left))
             lanes.trial[...], left = grid.end, left & ~self._uses_grid
         first.correct(after, left)
         lanes.trial[...] = where(self._uses_grid, lanes.trial, first.end) if higher else first.end
@@ -100,7 +105,16 @@ class SaskByTolerance(Adaptive):
         smooth = smaller(sqrt(_CONTRACTION / contraction), self.safety * rough_power(error, -0.5 / self.order))
         failed = where((contraction > 0) | ((roughness > 1) & (roughness < 1e3)), 1 / 2, 1 / 5)
         exact = where(error <= 1, self.most_growth, 1 / 4)
-        return where(self._of_used("is_exact") > 0, exact, where(error < np.inf, smooth, failed))
+        return where(self._of_used("is_exact") > 0, exact, self._held_back(where(error < np.inf, smooth, failed)))
+
+    def _held_back(self, factor: Real) -> Real:
+        if tracing().flat:
+            return factor
+        control, most = self.control, _SERIES_STIFFNESS / self._correctors[0].flow.stiffness
+        is_held = smaller(factor, self.most_growth) > most
+        held_back = where(is_held, control.held_back + 1, larger(control.held_back - 1, 0.0))
+        control.held_back = smaller(held_back, 2 * _MOST_HELD_BACK)
+        return where(is_held & (held_back <= _MOST_HELD_BACK), most, factor)
 
     def accept(self, accepted: Mask, reached: Real) -> None:
         self.control.update(accepted & (self.control.s > 0), updates=self.control.updates + 1)

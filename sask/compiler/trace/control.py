@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar, cast
 
 from sask.compiler.trace.scalars import Flag, Index, Pointer
 from sask.compiler.trace.state import tracing
-from sask.compiler.values import Mask, Real, where
+from sask.compiler.values import LaneMask, Mask, Real, where
 
 Value = TypeVar("Value", Real, Mask, Index, Flag)
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,16 +19,12 @@ def _named(like: Any, name: str) -> Any:
 
 
 def _portable(value: Any) -> Any:
-    """A mask as whole lanes of bits. LLVM would otherwise pack it into bytes whenever it leaves a block."""
-    if isinstance(value, Mask):
-        code = tracing().code
-        bits = code.let(f"sext {value} to <{code.width} x i64>")
-        return Real(code, code.let(f"bitcast <{code.width} x i64> {bits} to <{code.width} x double>"))
-    return value
+    """What can be stored or passed in place of a value."""
+    return value.lanes.as_real() if isinstance(value, LaneMask) else value
 
 
 def _restored(value: Any, kind: type) -> Any:
-    return Mask(value.code, value.code.let(f"icmp slt {value.bits()}, zeroinitializer")) if kind is Mask else value
+    return LaneMask(value.bits()) if kind is LaneMask else value
 
 
 class Cell(Generic[Value]):

@@ -20,11 +20,11 @@ def real(value: Any) -> Real:
 
 
 def everywhere() -> Mask:
-    return Mask(tracing().code, "splat (i1 true)")
+    return Mask.of(tracing().code, "splat (i1 true)")
 
 
 def nowhere() -> Mask:
-    return Mask(tracing().code, "zeroinitializer")
+    return Mask.of(tracing().code, "zeroinitializer")
 
 
 def _elementwise(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -32,7 +32,7 @@ class Flag:
     def spread(self) -> Mask:
         code = tracing().code
         kind = f"<{code.width} x i1>"
-        return Mask(code, _let(f"select i1 {self.name}, {kind} splat (i1 true), {kind} zeroinitializer"))
+        return Mask.of(code, _let(f"select i1 {self.name}, {kind} splat (i1 true), {kind} zeroinitializer"))
 
     def choose(self, chosen: Any, otherwise: Any) -> Index:
         return Index(_let(f"select i1 {self.name}, i64 {Index.of(chosen).name}, i64 {Index.of(otherwise).name}"))
