@@ -27,6 +27,8 @@ class Limits(NamedTuple):
     max_breaks: int = 10_000
     max_events: int = 1000
     max_event_times: int = 10_000
+    max_tables: int = 200
+    max_measures: int = 200
     max_members: int = 10_000_000
     max_file_bytes: int = 512 << 20
     max_rows: int = 5_000_000

@@ -8,6 +8,17 @@ from sask.compiler.values import Mask, Real, where
 
 Value = Real | Mask  # a truth stays a mask until it is used as a number
 
+
+def _load(places: Real) -> Real:
+    code, loaded = places.code, "poison"
+    for lane in range(code.width):
+        place = code.let(f"fptosi double {code.let(f'extractelement {places}, i64 {lane}')} to i64")
+        address = code.let(f"shl i64 {place}, 3")
+        value = code.let(f"load double, ptr {code.let(f'inttoptr i64 {address} to ptr')}")
+        loaded = code.let(f"insertelement {places.type} {loaded}, double {value}, i64 {lane}")
+    return Real(code, loaded)
+
+
 _ON_NUMBERS: dict[str, Callable[..., Value]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -17,6 +28,7 @@ _ON_NUMBERS: dict[str, Callable[..., Value]] = {
     "abs": abs,
     "sqrt": sqrt,
     "floor": floor,
+    "load": _load,
     "sign": lambda x: where(x > 0.0, 1.0, where(x < 0.0, -1.0, abs(x))),
     "min": lambda a, b: where(a.is_nan(), a, where(a < b, a, b)),
     "max": lambda a, b: where(a.is_nan(), a, where(a > b, a, b)),

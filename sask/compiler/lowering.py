@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import frexp, inf, modf
+from typing import Any
 
 from sask.compiler.maths import LARGEST_WHOLE_POWER
 from sask.formula.tree import Node, node, number, rewrite
@@ -14,6 +15,8 @@ def lower(trees: Sequence[Node]) -> list[Node]:
 def _lower(current: Node) -> Node:
     if current.op == "ceil":
         return -node("floor", -current.args[0])
+    if current.op == "entry":
+        return _load(current.value.values, current.args[0])
     if current.op == "div" and _has_exact_reciprocal(current.args[1]):
         return current.args[0] * (1 / current.args[1].value)
     if current.op == "pow":
@@ -23,6 +26,12 @@ def _lower(current: Node) -> Node:
         if exponent.op == "number" and _is_plain_exponent(exponent.value):
             return _constant_power(base, exponent.value)
     return current
+
+
+def _load(column: Any, index: Node) -> Node:
+    """`load` takes an address in units of 8 bytes. No index, not even NaN, reaches outside the column."""
+    inside = node("if", node("lt", 0, index), node("min", index, len(column) - 1), 0)
+    return node("load", inside + column.ctypes.data // 8)
 
 
 def _has_exact_reciprocal(divisor: Node) -> bool:

@@ -12,7 +12,7 @@ from sask.formula.tree import COMPARISONS, Node, node, number, walk
 Key = TypeVar("Key", bound=Hashable)
 
 ONE = number(1)
-_FLAT = COMPARISONS | {"sign", "floor", "ceil", "and", "or", "not"}
+_FLAT = COMPARISONS | {"sign", "floor", "ceil", "and", "or", "not", "entry"}
 _LINEAR = {"neg", "dx", "convolve"}
 _GAUSSIAN = 2 / math.sqrt(math.pi)
 
@@ -92,6 +92,8 @@ def _partial(current: Node, position: int) -> Node:
     """With respect to one argument."""
     if current.op in _SLOPES:
         return _SLOPES[current.op](current.args[0], current)
+    if current.op == "table":
+        return along([current.value.at(current.args[0])], {current.args[0]: ONE})[0]
     a, b = current.args
     match current.op, position:
         case ("add", _) | ("sub", 0) | ("mod", 0):

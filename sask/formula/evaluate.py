@@ -15,6 +15,7 @@ Indices = NDArray[np.int64]
 INTEGRAL_PANELS = 16
 INTEGRAL_NODES_PER_PANEL = 24
 _INTEGRAL_BLOCK = 1 << 13  # values held at once for each node of an integrand: few enough to stay in the cache
+_ARGUMENT = leaf("dummy", "")
 
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Array]:
@@ -97,6 +98,10 @@ def evaluate(
                 args = [values[arg] for arg in current.args]
                 if current.op == "dx":
                     values[current] = _differentiate(args[0], current.value, *period)
+                elif current.op == "table":
+                    values[current] = evaluate([_lookup(current.value)], {_ARGUMENT: args[0]})[0]
+                elif current.op == "entry":
+                    values[current] = current.value.take(args[0])
                 else:
                     values[current] = _OPERATIONS[current.op](*args)
             for arg in spent:
@@ -114,6 +119,11 @@ def _order(roots: tuple[Node, ...], given: frozenset[Node]) -> dict[Node, list[N
     for arg in last_user.keys() - roots:
         order[last_user[arg]].append(arg)
     return order
+
+
+@lru_cache(maxsize=8)
+def _lookup(table: Any) -> Node:
+    return table.at(_ARGUMENT)
 
 
 def _differentiate(field: Array, order: int, points: int, length: float) -> Array:

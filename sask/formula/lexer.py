@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from sask.formula import signs
 from sask.formula.functions import DERIVATIVE, FUNCTIONS, INTEGRAL, Function, find_function
-from sask.formula.scope import Formula, FormulaError, Scope, Uses
+from sask.formula.scope import Formula, FormulaError, Scope, Unusable, Uses
 from sask.formula.spelling import WORDS, canonical, did_you_mean, quoted
 from sask.formula.tree import Node, leaf, node, number
 from sask.limits import Limits
@@ -214,6 +214,9 @@ class Lexer:
             tree = self._number(word)
         elif word.kind == "fraction":
             tree = number(unicodedata.numeric(word.text))
+        elif self._scope.tables and (name := self._scope.declared(word.text) or "") in self._scope.tables:
+            yield from self._call(word, self._table(word, name))
+            return
         elif (function := find_function(word.text.rpartition(".")[2])) and self._is_call(word):
             yield from self._call(word, function)
             return
@@ -225,6 +228,15 @@ class Lexer:
         self.terms += 1
         self._last = word
         yield Token("VALUE", tree, word)
+
+    def _table(self, word: Word, name: str) -> Function:
+        if self._peek().text != "(":
+            raise FormulaError(f"{quoted(word.text)} is a table: give it an argument, as in {name}(t).", word.position)
+        if (table := self._scope.tables[name]) is None:
+            raise Unusable
+        if self._integral:
+            raise FormulaError("An integral cannot hold a table, as it would not follow its corners.", word.position)
+        return Function(lambda argument: node("table", argument, value=table))
 
     def _is_state(self, word: str) -> bool:
         meaning = self._scope.meanings.get(self._scope.declared(word) or "")

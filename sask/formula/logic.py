@@ -1,8 +1,9 @@
 """Truths and choices as trees, without the parts that are known beforehand."""
 
+from collections.abc import Sequence
 from functools import reduce
 
-from sask.formula.tree import Node, node, number
+from sask.formula.tree import Node, node, number, walk
 
 TRUE, FALSE = number(1), number(0)
 
@@ -41,3 +42,15 @@ def is_nan(value: Node) -> Node:
 
 def is_finite(value: Node) -> Node:
     return TRUE if value.op == "number" else below(node("abs", value), float("inf"))
+
+
+def where_needed(roots: Sequence[Node]) -> dict[Node, Node]:
+    """For each node, the truth that the branches which hold it are taken."""
+    needs = dict.fromkeys(roots, TRUE)
+    for current in reversed(walk(roots)):
+        for position, arg in enumerate(current.args):
+            need = needs[current]
+            if current.op == "if" and position:
+                need = both(need, current.args[0] if position == 1 else denied(current.args[0]))
+            needs[arg] = need if needs.get(arg, need) is need else either(needs[arg], need)
+    return needs

@@ -9,6 +9,7 @@ from enum import IntFlag
 from typing import NamedTuple
 
 from sask.formula.spelling import canonical, did_you_mean, quoted
+from sask.formula.tables import Table
 from sask.formula.tree import SPACE, TIME, Node, node, number
 from sask.text import printable
 
@@ -64,6 +65,7 @@ class Scope:
         self.has_domain = has_domain
         self.meanings: dict[str, Formula | None] = dict.fromkeys(names)  # None until defined, and where faulty
         self.rates: dict[Node, Node] = {}  # the equation for each `rate` leaf, once all are known
+        self.tables: dict[str, Table | None] = {}  # None where faulty
         self._spellings: dict[str, list[str]] = {}
         for name in self.meanings:
             self._spellings.setdefault(canonical(name), []).append(name)

@@ -20,6 +20,7 @@ from weakref import WeakValueDictionary
 # `min`, `max` and `sign` pass NaN on. `mod(a, b)` takes the sign of b. `if` has three arguments.
 # `dx` holds its order as `value`. `integral` has arguments (body, lower, upper) and holds the dummy's name.
 # `settable` is a parameter that events set. It holds the name, and its argument is the value at the start.
+# `table` and `entry` hold a table and one of its columns.
 COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
 SWITCHES = COMPARISONS | {"sign", "abs", "min", "max", "floor", "ceil", "mod"}
 UNARY = frozenset(

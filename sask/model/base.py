@@ -13,6 +13,7 @@ from sask.compiler import Library, compile_kernels
 from sask.compiler.schedule import Assignments
 from sask.compiler.trace import Mask, Real, Stack, Table, Vector, call_kernel, span, tracing, where
 from sask.formula.evaluate import Array, Indices
+from sask.formula.tables import written_out
 from sask.formula.tree import Node, containing, leaf, node, number, substitute, walk
 from sask.model.behaviour import Care, make_rules
 from sask.model.problem import Dynamics
@@ -77,6 +78,13 @@ class System(ABC):
     def margins(self, point: Vector, out: Vector) -> None:
         call_kernel(self.model.margin_kernel(tracing().width), self.rule_inputs(point), self.arguments, out)
 
+    def sample(self, point: Vector, out: Vector) -> None:
+        """The value of each of the rules' curves."""
+        call_kernel(self.model.sample_kernel(tracing().width), self.rule_inputs(point), self.arguments, out)
+
+    def uncertainties(self, point: Vector, out: Vector) -> None:
+        call_kernel(self.model.uncertainty_kernel(tracing().width), self.rule_inputs(point), self.arguments, out)
+
     def _change_fields(self, point: Vector, changed: Vector) -> None:  # noqa: B027
         """Make the rules' `field_changes`."""
 
@@ -113,6 +121,13 @@ class Model(ABC):
         self.equations, self._margins, self._changes = map(
             self._over_rows, (rules.equations, rules.margins, [rules.changes[target] for target in changes])
         )
+        self.samples = self._over_rows([curve.formula for curve in rules.curves])
+        self._uncertainties = self._over_rows([curve.uncertainty for curve in rules.curves])
+        # For each curve its rows of the memory, with 0 for none.
+        self.curves = np.array(
+            [[self._leaves[kept].value if kept else 0 for kept in each[2:]] for each in rules.curves], np.int64
+        )
+        self.curve_count = len(rules.curves)
         self.field_changes = {
             target.value: tree
             for target, tree in zip(rules.field_changes, self._over_rows([*rules.field_changes.values()]), strict=True)
@@ -149,7 +164,8 @@ class Model(ABC):
             elif current not in varying and current.op != "number" and current not in self._leaves:
                 self._leaves[current] = leaf("argument", len(self.arguments))
                 self.arguments.append(current)
-        return substitute(roots, self._leaves)
+        trees = substitute(roots, self._leaves)
+        return written_out(trees) if self.dynamics.tables else trees
 
     def _kernel(self, name: str, width: int, outputs: Assignments) -> int:
         """Compiled when first needed. Where threads race to do so, all use the winner's."""
@@ -164,6 +180,12 @@ class Model(ABC):
 
     def change_kernel(self, width: int) -> int:
         return self._kernel("changes", width, list(enumerate(self._changes)))
+
+    def sample_kernel(self, width: int) -> int:
+        return self._kernel("samples", width, list(enumerate(self.samples)))
+
+    def uncertainty_kernel(self, width: int) -> int:
+        return self._kernel("uncertainties", width, list(enumerate(self._uncertainties)))
 
     def by_unknown(self, by_state: float | tuple[float, ...]) -> Array:
         """One number, or one for each state, as one for each unknown."""

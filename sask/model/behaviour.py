@@ -1,4 +1,4 @@
-"""Gathers a problem's rules: its switches, sliding, roots, events and stop condition."""
+"""Gathers a problem's rules: its switches, sliding, roots, tables, events, measures and stop condition."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,8 @@ from sask.model.conditions import SLIVER, margin_of
 from sask.model.endings import Ending
 from sask.model.events import Events
 from sask.model.following import follow, jumping_modes
+from sask.model.lookups import Lookups
+from sask.model.measures import Measures
 from sask.model.problem import Dynamics
 from sask.model.roots import guard_roots, keep_from_negative
 from sask.model.rules import DIRECTION, ELAPSED, GATE, NOW, START, Rules, distance_to
@@ -34,10 +36,11 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
     """With the breaks that are known at the start."""
     rules, has_fields = Rules([], culprits=[event.name for event in dynamics.events]), dynamics.domain is not None
     switches = Switches(rules, has_fields)
-    formulas = _Formulas(rules, dynamics, care)
+    lookups = Lookups(rules, switches, dynamics.tables, has_fields)
+    formulas = _Formulas(rules, lookups, dynamics, care)
     equations = formulas.prepared(dynamics.equations)
     rules.equations = switches.freeze(equations) if care >= Care.LOCATED else equations
-    if stop := dynamics.stop and formulas.current(dynamics.stop):
+    if stop := dynamics.stop and lookups.freeze([formulas.current(dynamics.stop)])[0]:
         margin = node("least", margin_of(stop)) if has_fields else margin_of(stop)
         (holds,) = switches.freeze([below(margin, 0) if has_fields else stop])
     listed = [
@@ -45,6 +48,9 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
         for event in dynamics.events
     ]
     events = Events(rules, switches, listed, has_fields)
+    measured = [each._replace(formula=formulas.prepared([each.formula])[0]) for each in dynamics.measures]
+    measures = Measures(rules, switches, measured, has_fields)
+    lookups.bound(formulas.gated(dynamics.bounded))
 
     pushes: dict[Surface, Pushes] = {}
     roots: list[Surface] = []
@@ -57,11 +63,13 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
     new_modes = follow(rules, list(switches.surfaces.values()), pushes)
     for root in roots:
         keep_from_negative(rules, root, new_modes)
+    lookups.guard(new_modes)
     if stop:
         # A start on the boundary goes on, as a ball thrown from the ground must under h <= 0.
         rules.end(choice(ELAPSED, substitute([holds], new_modes)[0], below(margin, -2 * SLIVER)), Ending.STOPPED)
     if listed:
         events.act(new_modes)
+    measures.note(new_modes)
     breaks = formulas.conclude()
     for kept in careful:
         rules.memory[kept] = rules.memory.pop(kept)
@@ -71,8 +79,8 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
 class _Formulas:
     """Puts the parameters that events set into the memory, and finds the breaks of what is followed through time."""
 
-    def __init__(self, rules: Rules, dynamics: Dynamics, care: Care) -> None:
-        self._rules, self._care = rules, care
+    def __init__(self, rules: Rules, lookups: Lookups, dynamics: Dynamics, care: Care) -> None:
+        self._rules, self._lookups, self._care = rules, lookups, care
         # They follow the reserved rows, where the outputs look for them.
         self._held = {each: rules.remember(("parameter", each.value), each.args[0]) for each in dynamics.settable}
         rules.reported += self._held.values()
@@ -82,13 +90,16 @@ class _Formulas:
         return substitute([tree], self._held)[0] if self._held else tree
 
     def prepared(self, trees: Sequence[Node]) -> list[Node]:
+        return self._lookups.freeze(self.gated(trees))
+
+    def gated(self, trees: Sequence[Node]) -> list[Node]:
         gated, jumps = gate_switches(trees)
         # Fixed steps pass over smooth pulses.
         self._breaks += jumps + (pulse_times(trees) if self._care else [])
         return substitute(gated, self._held) if self._held else gated
 
     def conclude(self) -> list[Break]:
-        """A break that an event can move is an alarm, and every change sees the GATE before it."""
+        """A break that an event can move is an alarm, and every change sees the GATE and the pieces ahead."""
         rules, breaks = self._rules, list(dict.fromkeys(self._breaks))
         movable = [pair for pair in breaks if self._held and containing(pair, "settable")]
         nearest = number(math.inf)
@@ -96,9 +107,9 @@ class _Formulas:
             distance = _next_turn(distance_to(self.current(time)), self.current(period))
             rules.wake_at(distance)
             nearest = choice(below(NOW, distance), node("min", distance, nearest), nearest)
-        if movable:
-            middle = (ELAPSED + nearest) / 2
-            fresh = {GATE: choice(below(middle, distance_to(GATE)), START + DIRECTION * middle, GATE)}
+        middle = (ELAPSED + nearest) / 2
+        gate = choice(below(middle, distance_to(GATE)), START + DIRECTION * middle, GATE)
+        if fresh := self._lookups.renewed({GATE: gate} if movable else {}):
             rules.changes = dict(zip(rules.changes, substitute([*rules.changes.values()], fresh), strict=True)) | fresh
         return [pair for pair in breaks if pair not in movable]
 

@@ -10,10 +10,10 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from sask.formula.derivative import along
-from sask.formula.logic import FALSE, at_most, below, both, choice, denied, either, is_nan
+from sask.formula.derivative import along, jacobian
+from sask.formula.logic import FALSE, at_most, below, both, choice, denied, either, is_finite, is_nan
 from sask.formula.tree import TIME, Node, containing, leaf, node, number, substitute, walk
-from sask.model.rules import DIRECTION, ROUNDING, Rules
+from sask.model.rules import DIRECTION, ROUNDING, RTOL, Rules
 from sask.model.switches import Switches
 
 JOINS = ("and", "or", "not")
@@ -46,6 +46,16 @@ def margin_of(condition: Node) -> Node:
 def is_pointwise(tree: Node) -> bool:
     """Whether, in a problem with fields, it differs from point to point."""
     return any(part.op in ("state", "space") for part in walk([tree], lambda part: part.op == "least"))
+
+
+def uncertainty(tree: Node) -> Node:
+    """What the solver's tolerance, and the rounding of time, come to in a formula of states."""
+    used = [part for part in walk([tree]) if part.op == "state"]
+    errors = [leaf("setting", state.value) + RTOL * node("abs", state) for state in used]
+    errors.append(4 * sys.float_info.epsilon * node("abs", TIME))
+    slopes = jacobian([tree], [*used, TIME])[0].items()
+    terms = (node("abs", slope) * errors[place] for place, slope in slopes)
+    return sum((choice(is_finite(term), term, 0) for term in terms), number(0))
 
 
 def anywhere(condition: Node) -> Node:

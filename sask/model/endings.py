@@ -37,6 +37,7 @@ class Ending(IntEnum):
     PILE_UP = 96
     BAD_EVENT = 97
     CROWDED_EVENT = 98
+    LEFT_TABLE = 99
 
 
 FIRST_FAILURE = 64
@@ -87,6 +88,8 @@ _MESSAGES = {
     "that is not above zero, or a negative delay or count. Check its formulas at this member's parameters.",
     Ending.CROWDED_EVENT: "At t = {t} too many firings of the event {culprit} wait to take effect: there is room for "
     f"{MOST_WAITING} with a delay, and a few without. Shorten its delay, or make it fire less often.",
+    Ending.LEFT_TABLE: "At t = {t} the solution leaves the table {culprit}. Extend the table, or give it "
+    "outside: hold or outside: periodic.",
     Ending.BAD_START: "An initial value is NaN or infinite for this member. Check problem.initial at its parameters.",
     Ending.UNSTABLE: "The solution blew up or became NaN after t = {t}. Take more steps, or use method auto, "
     "which tells an unstable step from a singular solution.",

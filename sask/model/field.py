@@ -178,9 +178,10 @@ class FieldModel(Model):
         self.domain, self.points, self.x = dynamics.domain, dynamics.domain.points, dynamics.domain.x
         super().__init__(dynamics, care)
         # The rules see a field through its reductions alone, which they read as further rows.
-        least = [each for each in walk([*self._margins, *self._changes]) if each.op == "least"]
+        least = [each for each in walk([*self._margins, *self._changes, *self.samples]) if each.op == "least"]
         as_rows = {each: leaf("row", row) for row, each in enumerate(least, self.states + 2)}
         self._margins, self._changes = substitute(self._margins, as_rows), substitute(self._changes, as_rows)
+        self.samples = substitute(self.samples, as_rows)
         self.reduction_count = len(least)
         self.effect_count = len(self.field_changes)
         effects = [self.field_changes.get(row, leaf("row", row)) for row in range(self.states)]

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sask.formula.evaluate import Array
+from sask.formula.tables import Table
 from sask.formula.tree import Node, containing
 
+MEASURE_KINDS = ("max", "min", "time_of_max", "time_of_min", "integral", "mean", "first")
 MOST_WAITING = 32  # firings of one event, whose delays are not known beforehand
 
 
@@ -58,6 +60,14 @@ class Event:
         return replace(self, effects=effects, at=tuple(map(rule, self.at)), **trees)  # type: ignore[arg-type]
 
 
+class Measure(NamedTuple):
+    name: str
+    kind: str  # one of MEASURE_KINDS
+    formula: Node
+    since: Node | None  # of parameters, like `until`
+    until: Node | None
+
+
 class Dynamics(NamedTuple):
     """The part of a problem that is compiled."""
 
@@ -67,6 +77,9 @@ class Dynamics(NamedTuple):
     domain: Domain | None = None
     events: tuple[Event, ...] = ()
     settable: tuple[Node, ...] = ()
+    tables: tuple[Table, ...] = ()
+    bounded: tuple[Node, ...] = ()
+    measures: tuple[Measure, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +96,17 @@ class Problem:
     domain: Domain | None
     events: tuple[Event, ...] = ()
     settable: tuple[Node, ...] = ()  # the parameters that events set
+    tables: tuple[Table, ...] = ()
+    bounded: tuple[Node, ...] = ()  # the observables that use tables, as the solver must keep within those too
+    measures: tuple[Measure, ...] = ()
 
     @property
     def observes_settable(self) -> bool:
         return bool(self.settable and containing(self.observables.values(), "settable"))
+
+    @property
+    def measure_names(self) -> list[str]:
+        return [measure.name for measure in self.measures]
 
     @property
     def variables(self) -> tuple[str, ...]:

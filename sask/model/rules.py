@@ -9,6 +9,7 @@ So switches, stops, sliding and events need no code in the driver or in any meth
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from math import inf, ulp
+from typing import NamedTuple
 
 from sask.formula.logic import below, choice
 from sask.formula.tree import Node, leaf, node, number
@@ -37,6 +38,16 @@ def distance_to(time: Node) -> Node:
     return DIRECTION * (time - START)
 
 
+class Curve(NamedTuple):
+    """A formula that the driver follows through each step, and the memory that it then updates."""
+
+    formula: Node
+    uncertainty: Node
+    is_open: Node  # whether the step counts
+    peak: Node | None  # its time follows in the memory
+    area: Node | None  # over the distance, whichever way time runs
+
+
 @dataclass
 class Rules:
     equations: list[Node]
@@ -46,8 +57,9 @@ class Rules:
     changes: dict[Node, Node] = field(default_factory=dict)  # of states and memory
     # Of fields, point by point. They see the new ACTING, and the rest of the memory as it was.
     field_changes: dict[Node, Node] = field(default_factory=dict)
-    culprits: list[Node | str] = field(default_factory=list)  # the events' names come first
+    culprits: list[Node | str] = field(default_factory=list)  # the names of events and tables come first
     reported: list[Node] = field(default_factory=lambda: [CULPRIT])  # the memory that outlives a member's solve
+    curves: list[Curve] = field(default_factory=list)
 
     def remember(self, key: Hashable, start: Node | float) -> Node:
         kept = leaf("memory", key)

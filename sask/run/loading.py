@@ -12,7 +12,17 @@ from sask.stepping.batch import Batch, Progress
 
 def dynamics_of(plan: Plan) -> Dynamics:
     problem = plan.problem
-    return Dynamics(problem.equations, problem.stop, plan.time.breaks, problem.domain, problem.events, problem.settable)
+    return Dynamics(
+        problem.equations,
+        problem.stop,
+        plan.time.breaks,
+        problem.domain,
+        problem.events,
+        problem.settable,
+        problem.tables,
+        problem.bounded,
+        problem.measures,
+    )
 
 
 def new_batch(members: Members, y: Array, progress: Progress | None = None) -> Batch:

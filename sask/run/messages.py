@@ -23,6 +23,10 @@ def _culprits(plan: Plan) -> list[str]:
 
 def message_of(plan: Plan, outcomes: Outcomes, row: int) -> str | None:
     ending = outcomes.ending[row]
+    if ending == Ending.LEFT_TABLE:
+        table = plan.problem.tables[outcomes.culprit[row] - len(plan.problem.events)]
+        first, last = table.range
+        return describe(ending, outcomes.t[row], f"{quoted(table.name)}, which runs from {first:.12g} to {last:.12g}")
     if ending in _OF_EVENTS:
         return describe(ending, outcomes.t[row], quoted(plan.problem.events[outcomes.culprit[row]].name))
     return describe(ending, outcomes.t[row], _culprits(plan)[outcomes.culprit[row]] if ending in _WITH_CULPRIT else "")

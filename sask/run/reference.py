@@ -40,7 +40,7 @@ def solve_references(
     plan: Plan, solver: Solver, indices: Indices, elapsed: Array, is_stiff: NDArray[np.bool_], outputs: bool
 ) -> Batch:
     """As far as each member got, whatever its stop condition. Those that end as FINISHED have a reference."""
-    members, dynamics = Members(plan, indices), dynamics_of(plan)._replace(stop=None)
+    members, dynamics = Members(plan, indices), dynamics_of(plan)._replace(stop=None, measures=())
     batch = new_batch(members, np.full((len(indices), plan.time.count * outputs, *members.initial.shape[1:]), np.nan))
     batch = replace(batch, span=np.copysign(elapsed, batch.span), marks=batch.marks[0 if outputs else -1 :])
     progress, unlimited = batch.progress, np.array([np.iinfo(np.int64).max])

@@ -152,7 +152,7 @@ class Run:
             reference_error=self._checks.errors,
             culprit=np.where(ending >= FIRST_FAILURE, reports.culprit, 0).astype(np.int32),
             events=reports.events,
-            measures=np.empty((len(ending), 0)),
+            measures=reports.measures(self._members, progress.elapsed, (ending > 0) & (ending < FIRST_FAILURE)),
         )
 
     def resume(self) -> Resume:

@@ -24,7 +24,7 @@ _ELSEWHERE = {
     **dict.fromkeys(("start", "end", "outputs", "breaks"), "time"),
     **dict.fromkeys(("method", "rtol", "atol", "steps", "dt"), "solver"),
     **dict.fromkeys(("vary", "design", "samples", "seed", "file", "ignore"), "sweep"),
-    **dict.fromkeys(("problem", "time", "solver", "sweep", "reference", "time_limit"), ""),
+    **dict.fromkeys(("problem", "time", "solver", "sweep", "measures", "reference", "time_limit"), ""),
 }
 
 

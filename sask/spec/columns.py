@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sask.formula.evaluate import Array
 
 # Where specs hold columns by name. Their text is data, which the limit on formulas does not count.
-HOMES = (("sweep", "columns"),)
+_ROWS, _TABLES, TABLE_COLUMNS = ("sweep", "columns"), ("problem", "tables"), ("x", "y")
 MOST_LISTED = 2000  # cells of a column; as a list, a longer one is slow to parse and large in memory
 LONGEST_CELL = 200
 NOT_SENT = (
@@ -30,7 +30,7 @@ class DataError(Exception):
 
 def is_data(path: tuple[str | int, ...]) -> bool:
     """Whether this is the place of a column, or of a cell."""
-    return any(path[: len(home)] == home and len(path) > len(home) for home in HOMES)
+    return (path[:2] == _ROWS and len(path) > 2) or (path[:2] == _TABLES and len(path) > 3 and path[3] in TABLE_COLUMNS)
 
 
 def folded(name: str) -> str:
@@ -86,23 +86,29 @@ def unpack_texts(entry: str, most: int, most_bytes: int) -> list[str] | None:
 
 def abridged(spec: dict[str, Any]) -> dict[str, Any]:
     """A planned spec with null for each packed column, and so small enough to repeat in every reply about its job."""
-    for home in HOMES:
-        spec = _without_packed(spec, home)
+    for home in _homes(spec):
+        spec = _without_packed(spec, home, home)
     return spec
 
 
 def is_abridged(spec: dict[str, Any]) -> bool:
-    return any(None in _columns_at(spec, home).values() for home in HOMES)
+    return any(None in _columns_at(spec, home).values() for home in _homes(spec))
+
+
+def _homes(spec: dict[str, Any]) -> list[tuple[str, ...]]:
+    return [_ROWS, *((*_TABLES, name) for name in _columns_at(spec, _TABLES))]
 
 
 def _columns_at(section: dict[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
     return _columns_at(section.get(path[0]) or {}, path[1:]) if path else section
 
 
-def _without_packed(section: dict[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
+def _without_packed(section: dict[str, Any], path: tuple[str, ...], home: tuple[str, ...]) -> dict[str, Any]:
     if not path:
-        return {name: None if isinstance(entry, str) else entry for name, entry in section.items()}
-    return section | {path[0]: _without_packed(section[path[0]], path[1:])} if path[0] in section else section
+        return section | {
+            name: None for name, entry in section.items() if type(entry) is str and is_data((*home, name))
+        }
+    return section | {path[0]: _without_packed(section[path[0]], path[1:], home)} if path[0] in section else section
 
 
 def _packed(data: bytes) -> str:

@@ -54,6 +54,7 @@ class Texts(NamedTuple):
     swept: tuple[str, ...]
     has_domain: bool
     settable: tuple[str, ...] = ()  # the names that events set
+    tables: Entries = ()  # None for one that is faulty
 
 
 @dataclass(eq=False)
@@ -80,6 +81,7 @@ def _parse(texts: Texts, limits: Limits) -> Formulas:
     with suppress(EnoughFaults):
         homes = _declare(check, texts)
         formulas.scope = check.scope = Scope(homes, has_domain=texts.has_domain)
+        check.scope.tables = {name: table for name, table in texts.tables if homes.get(name) == "tables"}
         for index, (name, _) in enumerate(texts.equations):
             check.scope.meanings[name] = Formula(leaf("state", index), Uses.STATE)
         _define(check, texts, homes, formulas)
@@ -130,7 +132,7 @@ def why_no_name(name: str) -> str | None:
 def _declare(check: Checker, texts: Texts) -> dict[str, str]:
     """The section that declares each name."""
     homes: dict[str, str] = {}
-    for section in ("equations", "parameters", "definitions", "observables"):
+    for section in ("equations", "parameters", "definitions", "tables", "observables"):
         for name, text in getattr(texts, section):
             path = ("problem", section, name)
             if reason := why_no_name(name):
@@ -139,7 +141,7 @@ def _declare(check: Checker, texts: Texts) -> dict[str, str]:
                 check.fault(path, "With a domain, x is the position. Choose another name.")
             elif name not in homes:
                 homes[name] = section
-            elif not (section == "observables" and homes[name] != "equations" and text == name):
+            elif not (section == "observables" and homes[name] not in ("equations", "tables") and text == name):
                 check.fault(path, f"{quoted(name)} is already declared under {homes[name]}. Rename one of them.")
     return homes
 

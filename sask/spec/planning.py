@@ -1,6 +1,7 @@
 """Checks a whole spec."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from sask.errors import Fault
@@ -13,6 +14,7 @@ from sask.spec.columns import NOT_SENT
 from sask.spec.commas import doubtful_formulas
 from sask.spec.designs import Sweep, is_solver_target
 from sask.spec.document import BLOCK, Document, Path, field_name, line_of, refuse, refuse_all
+from sask.spec.measures import read_measures
 from sask.spec.plan import Plan
 from sask.spec.presets import overrides, preset_names
 from sask.spec.problem import read_problem, read_sections
@@ -21,7 +23,7 @@ from sask.spec.sizes import check_result, check_solvers
 from sask.spec.solver import misfits, read_options, with_defaults
 from sask.spec.values import copy_plain
 
-KEYS = ("name", "labels", "problem", "time", "solver", "sweep", "reference", "time_limit")
+KEYS = ("name", "labels", "problem", "time", "solver", "sweep", "measures", "reference", "time_limit")
 REFERENCES = ("sample", "all", "none")
 LONGEST_TEXT = 1000
 LONGEST_LABEL_KEY = 200
@@ -84,7 +86,9 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
         preset = overrides.preset_spec(name)
         problem = read_problem(check, overrides.expand(preset, sections, time.get("start"), targets), targets)
         if problem:
-            overrides.check_overrides(check, preset, sections, [time, vary, targets, given.get("solver")])
+            overrides.check_overrides(
+                check, preset, sections, [time, vary, targets, given.get("solver"), given.get("measures")]
+            )
         time = preset["time"] | time
     else:
         problem, time = None, {"end": 1} | time
@@ -102,16 +106,19 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
     timed = timing.read_time(check, time, swept and swept[0].axes.get("time.end"), swept[0].size if swept else 1)
     if swept or not any(map(is_solver_target, targets)):
         check_solvers(check, swept[0] if swept else Sweep(options), problem and problem[0])
+    measures = read_measures(check, given.get("measures"), timed and timed[0]) if problem else ()
     if not (problem and timed and swept):
         return None
 
     spec |= {"problem": problem[1], "time": timed[1], "solver": dict(options)}
     if swept[1]:
         spec["sweep"] = swept[1]
+    if measures:
+        spec["measures"] = given["measures"]
     spec["reference"] = reference
     if time_limit:
         spec["time_limit"] = time_limit
-    plan = Plan(spec, problem[0], timed[0], swept[0], reference)
+    plan = Plan(spec, replace(problem[0], measures=measures) if measures else problem[0], timed[0], swept[0], reference)
     check_result(check, plan)
     return plan
 

@@ -8,7 +8,8 @@ import numpy as np
 from sask.formula.evaluate import INTEGRAL_NODES_PER_PANEL, INTEGRAL_PANELS, Array, evaluate
 from sask.formula.scope import Scope, Uses
 from sask.formula.spelling import did_you_mean, quoted
-from sask.formula.tree import SPACE, Node, leaf, number
+from sask.formula.tables import leniently
+from sask.formula.tree import SPACE, Node, containing, leaf, number
 from sask.model.problem import Domain, Problem
 from sask.spec.checker import Checker, described
 from sask.spec.designs import parameter_of
@@ -16,10 +17,11 @@ from sask.spec.document import Path
 from sask.spec.equations import read_equations
 from sask.spec.events import read_events, set_by
 from sask.spec.formulas import Entries, Formulas, Texts, parse_formulas
+from sask.spec.tables import read_tables
 
 KEYS = (
     *("preset", "sbml", "equations", "parameters", "initial", "definitions", "observables", "exact", "stop", "domain"),
-    "events",
+    *("events", "tables"),
 )
 _EXAMPLES = {
     "parameters": "{k: 0.5}",
@@ -29,6 +31,7 @@ _EXAMPLES = {
     "exact": "{x: exp(-t)}",
     "domain": "{x: {interval: [0, 1], points: 64}}",
     "events": "{dose: {every: 12, set: {x: x + 1}}}",
+    "tables": "{rain: {x: [0, 1, 2], y: [0, 4, 1]}}",
 }
 _DOMAIN = ("problem", "domain", "x")
 _MOST_TRIED = 20_000_000  # operations spent on trying the initial values; past that, the solver finds a bad one
@@ -85,6 +88,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
     if not isinstance(stop, str | None):
         stop = check.fault(("problem", "stop"), f"Expected a comparison such as h < 0, not {described(stop)}.")
     has_domain = sections.get("domain") is not None
+    tables, written_tables = read_tables(check, sections.get("tables") or {})
     texts = Texts(
         _texts(check, "equations", equations),
         tuple(
@@ -98,6 +102,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         tuple(filter(None, map(parameter_of, targets))),
         has_domain,
         set_by(sections.get("events") or {}),
+        tuple(tables.items()),
     )
     formulas = parse_formulas(texts, check.limits)
     for fault in formulas.faults:
@@ -117,15 +122,19 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         for name, value in initial.items()
     }
     events = read_events(check, sections.get("events") or {}, states, parameters)
+    shown = trees["observables"]
+    looking_up = containing(shown.values(), "table") if tables else set()
     problem = Problem(
         states=states,
         equations=tuple(trees["equations"].values()),
         parameters=check.parameters,
         initial=tuple(starts.values()),
-        observables=dict(trees["observables"]),
+        observables=dict(zip(shown, leniently([*shown.values()]), strict=True)) if looking_up else dict(shown),
         exact={index: trees["exact"][name] for index, name in enumerate(states) if name in trees["exact"]},
         stop=formulas.stop,
         domain=domain,
+        tables=tuple(filter(None, tables.values())),
+        bounded=tuple(tree for tree in shown.values() if tree in looking_up),
         events=events,
         settable=tuple({target: 0 for event in events for target, _ in event.effects if target.op == "settable"}),
     )
@@ -139,6 +148,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         "stop": stop,
         "domain": domain and {"x": {"interval": [domain.lower, domain.upper], "points": domain.points}},
         "events": sections.get("events"),
+        "tables": written_tables,
     }
     return problem, {key: value for key, value in spec.items() if value}
 

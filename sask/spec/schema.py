@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sask.formula.tables import INTERPOLATIONS, OUTSIDES
+from sask.model.problem import MEASURE_KINDS
 from sask.spec.events import VALUES_FROM
 from sask.spec.planning import LONGEST_TEXT, MOST_LABELS, REFERENCES
 from sask.spec.presets import preset_names
@@ -66,6 +68,27 @@ def _event() -> Schema:
     )
 
 
+def _table() -> Schema:
+    column = _either("The values, or the name of the file's column", _list(_number()), {"type": "string"})
+    return _object(
+        "Two lists, or two columns of a file",
+        x=column,
+        y=column,
+        file={"type": "string", "description": "CSV, TSV, Excel or Parquet. The service opens no paths"},
+        sheet={"type": "string", "description": "Of an Excel file that has several"},
+        interpolation=_choice("Between the rows (linear). The cubic is monotone", INTERPOLATIONS),
+        outside=_choice("Beyond the first and the last row (error)", OUTSIDES),
+    )
+
+
+def _measure() -> Schema:
+    return _object(
+        "One kind with its formula, and perhaps a window",
+        **{kind: _number("A comparison" if kind == "first" else "Any formula") for kind in MEASURE_KINDS},
+        **{"from": _number("The window's start"), "to": _number("The window's end")},
+    )
+
+
 def _problem() -> Schema:
     text = {"type": "string"}
     axis = _object(
@@ -90,6 +113,7 @@ def _problem() -> Schema:
         stop={"type": "string", "description": "A comparison such as h < 0, which ends a member where it comes true"},
         domain=_object("Makes each state a periodic field of x", x=axis),
         events=_named("What changes states and parameters on the way, by name", _or_null(_event())),
+        tables=_named("Functions of one argument, given by their values", _or_null(_table())),
     )
 
 
@@ -159,6 +183,7 @@ def spec_schema() -> Schema:
         time=time,
         solver=_solver(),
         sweep=_sweep(),
+        measures=_named("Numbers to take from each member's continuous solution, by name", _measure()),
         reference=_choice("Which members also get a much tighter solve, to measure their error (sample)", REFERENCES),
         time_limit=_number("Seconds of workers' time, past which the job is cancelled and can be resumed"),
     )

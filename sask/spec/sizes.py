@@ -39,7 +39,8 @@ def _written_at(sweep: Sweep, target: str) -> Path:
 
 
 def check_result(check: Checker, plan: Plan) -> None:
-    size, remedy = 8 * prod(plan.shape), "Ask for fewer output times or members"
+    tallies = len(plan.problem.measures) + 3 * len(plan.problem.events)
+    size, remedy = 8 * (prod(plan.shape) + plan.members * tallies), "Ask for fewer output times or members"
     fits = check.within("max_result_bytes", size, ("time", "outputs"), "bytes of results", remedy)
     if fits and plan.sweep.design == "sparse_grid":
         check.within("max_sparse_grid_bytes", size, ("time", "outputs"), "bytes of results to fit", remedy)

@@ -25,6 +25,7 @@ from sask.model.endings import FIRST_FAILURE, Ending
 from sask.stepping.changes import settle
 from sask.stepping.crossings import Crossings
 from sask.stepping.lanes import ARRIVED, Lanes
+from sask.stepping.measures import Measures
 from sask.stepping.method import Method
 from sask.stepping.outputs import Outputs
 from sask.stepping.seating import Seating
@@ -35,7 +36,7 @@ _CHATTER_BEFORE_CARE, _CHATTER_BEFORE_FAILURE = 4, 32  # the second with four mo
 
 
 class Driver:
-    def __init__(self, lanes: Lanes, method: Method, shift: Any) -> None:
+    def __init__(self, lanes: Lanes, method: Method, shift: Any, is_measured: bool) -> None:
         self._lanes, self._control, self._model, self._method, self._shift = (
             lanes,
             lanes.control,
@@ -44,6 +45,7 @@ class Driver:
             shift,
         )
         self._outputs, self._crossings = Outputs(lanes, method, shift), Crossings(lanes, method)
+        self._measures = Measures(lanes, method) if is_measured else None
         self.seating = Seating(lanes, method, self._outputs, shift)
 
     def run(self) -> None:
@@ -102,7 +104,7 @@ class Driver:
         error = Cell(method.attempt(after))
         spend(method.work * (tracing().width // 8))
         reached = Cell(where((error.value <= 1) & lanes.occupied, after, np.nan))
-        with when(Flag.of(has_margins) | Flag.of(control.mark < reached.value)):
+        with when(self._is_watched | Flag.of(control.mark < reached.value)):
             self._look_inside(after, error, reached)
         accepted = reached.value >= 0
         method.judge(after, error.value, accepted)
@@ -116,17 +118,26 @@ class Driver:
             self._count_chatter(accepted, reached.value - before < _NO_TIME * after)
         control.update(reached.value >= control.limit, arrival=ARRIVED)
 
+    @property
+    def _is_watched(self) -> Flag:
+        """Whether every step needs its interpolant."""
+        return Flag.of(True if self._measures else self._model.margin_count)
+
     def _look_inside(self, after: Real, error: Cell[Real], reached: Cell[Real]) -> None:
         """Find crossings and write outputs. `reached` is NaN for a member whose step is not accepted."""
         lanes, control, has_margins = self._lanes, self._control, Flag.of(self._model.margin_count)
-        wanted = (reached.value >= 0) & (has_margins | (control.mark < after))
+        wanted = (reached.value >= 0) & (self._is_watched | (control.mark < after))
         inaccurate = Cell(self._method.open(after, wanted) & wanted)
-        with when(has_margins):
-            # Crossings need an interpolant that is as good as the step, so the step is taken back.
+        with when(self._is_watched):
+            # Crossings and measures need an interpolant that is as good as the step, so the step is taken back.
             error.update(inaccurate.value, 1e3)
             accepted = wanted & ~inaccurate.value
-            reached.value = where(accepted, self._crossings.cut(after, accepted), np.nan)
+            reached.value = where(accepted, after, np.nan)
+            with when(has_margins):
+                reached.update(accepted, self._crossings.cut(after, accepted))
             inaccurate.value = nowhere()
+        if self._measures:
+            self._measures.take(after, reached.value)
         # An output at the time of a change shows the state after it.
         roundings = where(control.arrival > 0, _LOCATED_WITHIN, where(reached.value >= control.limit, 1.0, 0.0))
         bound = reached.value - roundings * lanes.rounding(reached.value)

@@ -18,16 +18,16 @@ _KEPT_BYTES = 64 << 20  # of address space. Little of it is ever touched
 _compiling = Lock()
 
 
-def _write(scheme: Scheme, system: type[System], setup: Any, shift: Any) -> Any:
+def _write(scheme: Scheme, system: type[System], is_measured: bool, setup: Any, shift: Any) -> Any:
     lanes = Lanes(system(setup.model), setup, shift.batch.start)
-    driver = Driver(lanes, scheme.method(lanes, *scheme.parts), shift)
+    driver = Driver(lanes, scheme.method(lanes, *scheme.parts), shift, is_measured)
     driver.run()
     return driver.seating.record_size
 
 
 @cache
-def program_for(scheme: Scheme, system: type[System], width: int) -> Program:
-    return Program(partial(_write, scheme, system), width, scheme.flat or system.is_flat)
+def program_for(scheme: Scheme, system: type[System], width: int, is_measured: bool = False) -> Program:
+    return Program(partial(_write, scheme, system, is_measured), width, scheme.flat or system.is_flat)
 
 
 def wide() -> int:
@@ -49,7 +49,7 @@ def driver_for(scheme: Scheme, setup: Setup, members: int) -> Bound:
     )
     with compiling():
         with _compiling:
-            program = program_for(scheme, model.system, wide() if is_wide else LANES)
+            program = program_for(scheme, model.system, wide() if is_wide else LANES, bool(model.curve_count))
         kept = _kept_workspace(program, setup, get_ident())
         bound = kept[0] if kept else Bound(program, setup)
     kept[:] = [bound] if bound.bytes <= _KEPT_BYTES else []

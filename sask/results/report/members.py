@@ -40,6 +40,7 @@ def member_records(source: Source, indices: Indices) -> list[dict[str, Any]]:
 
 
 def _record(plan: Plan, index: int, status: int, outcomes: Outcomes, row: int) -> dict[str, Any]:
+    measures = dict(zip(plan.problem.measure_names, plain(outcomes.measures[row]), strict=True))
     return {
         "index": index,
         **{name: ids[0] for name, ids in id_column(plan, np.array([index])).items()},
@@ -49,6 +50,7 @@ def _record(plan: Plan, index: int, status: int, outcomes: Outcomes, row: int) -
         "method": METHODS[outcomes.method[row]],
         "t": plain(outcomes.t[row]),
         "final": dict(zip(plan.problem.variables, plain(outcomes.final[row]), strict=True)),
+        **({"measures": measures} if measures else {}),
         **({"events": _firings(plan, outcomes.events[row])} if plan.problem.events else {}),
         "stats": {name: getattr(outcomes, name)[row].item() for name in STATS},
         "errors": {against: _norms(error_columns(outcomes, against)[row]) for against in ERRORS},

@@ -49,7 +49,7 @@ class ArraySource:
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        return self.gather_outcomes().widened(len(self.plan.problem.events), 0)
+        return self.gather_outcomes().widened(len(self.plan.problem.events), len(self.plan.problem.measures))
 
     def y_blocks(self, start: int, stop: int) -> Iterable[Array]:
         return [self.y[start:stop]]
@@ -72,7 +72,7 @@ def read_y(source: Source, members: Indices | None = None) -> Iterator[tuple[Ind
 def read_outcomes(source: Source, members: Indices | None = None) -> Iterator[tuple[Indices, Outcomes]]:
     """As `read_y`, for outcomes."""
     plan = source.plan
-    events, measures = len(plan.problem.events), 0
+    events, measures = len(plan.problem.events), len(plan.problem.measures)
     row_bytes = _OUTCOME_BYTES + plan.member_bytes // plan.time.count + 8 * (3 * events + measures)
     blocks = _read(source.outcome_blocks, _or_all(source, members), row_bytes)
     return ((indices, block.widened(events, measures)) for indices, block in blocks)

@@ -93,6 +93,9 @@ def member_getters(plan: Plan) -> dict[str, Getter]:
     def firing(event: int, part: int, _: Indices, outcomes: Outcomes) -> Column:
         return outcomes.events[:, event, part] if part else outcomes.events[:, event, part].astype(np.int64)
 
+    def measure(place: int, _: Indices, outcomes: Outcomes) -> Column:
+        return outcomes.measures[:, place]
+
     def stat(name: str, _: Indices, outcomes: Outcomes) -> Column:
         return getattr(outcomes, name)
 
@@ -108,6 +111,7 @@ def member_getters(plan: Plan) -> dict[str, Getter]:
         "method": lambda _, outcomes: np.array(METHODS, object)[outcomes.method],
         "t": lambda _, outcomes: outcomes.t,
         **{f"final.{name}": partial(final, place) for place, name in enumerate(plan.problem.variables)},
+        **{f"measures.{name}": partial(measure, place) for place, name in enumerate(plan.problem.measure_names)},
         **{
             f"events.{event.name}.{name}": partial(firing, place, part)
             for place, event in enumerate(plan.problem.events)

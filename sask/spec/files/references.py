@@ -18,7 +18,11 @@ ANY = "*"
 # The keys that name a file, in the order of reading, where ANY stands for every key. Each has a module, imported only
 # when a spec needs it, whose `inline` takes a `Reference` and returns the new spec, or raises `DataError`.
 # The planner must refuse each of these keys.
-REFERENCES = {("problem", "sbml"): "sask.spec.sbml.reference", ("sweep", "file"): "sask.spec.files.members"}
+REFERENCES = {
+    ("problem", "sbml"): "sask.spec.sbml.reference",
+    ("sweep", "file"): "sask.spec.files.members",
+    ("problem", "tables", ANY, "file"): "sask.spec.files.curves",
+}
 
 
 @dataclass(frozen=True)

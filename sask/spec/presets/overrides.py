@@ -10,7 +10,7 @@ from sask.spec.checker import Checker
 from sask.spec.presets import preset_text
 from sask.spec.reading import read_document
 
-_DECLARING = ("equations", "parameters", "definitions")
+_DECLARING = ("equations", "parameters", "definitions", "tables")
 _NAMES_SHOWN = 20
 _BUILT_IN_NAMES = frozenset({"t", "pi"})
 

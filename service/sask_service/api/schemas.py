@@ -108,6 +108,7 @@ class Member(BaseModel):
     method: str | None
     t: Number = Field(description="The last good time")
     final: dict[str, Value] = Field(description="The variables at `t`")
+    measures: dict[str, Number] = Field({}, description="Where the spec has measures. Null unless it succeeded")
     events: dict[str, Firings] = Field({}, description="Where the problem has events")
     stats: Cost
     errors: Errors
