@@ -66,7 +66,9 @@ def _truth(ka: float, vmax: float) -> tuple[float, float]:
     state, peak = np.zeros(4), 0.0
     for _ in range(DOSES):
         state[0] += amount
-        part = solve_ivp(rates, (0, PERIOD), state, "DOP853", events=lambda t, y: rates(t, y)[1], rtol=1e-13, atol=1e-13)
+        part = solve_ivp(
+            rates, (0, PERIOD), state, "DOP853", events=lambda t, y: rates(t, y)[1], rtol=1e-13, atol=1e-13
+        )
         state, peak = part.y[:, -1], max(peak, part.y[1, -1], *(y[1] for y in part.y_events[0]))
     return peak, state[3]
 
