@@ -18,7 +18,8 @@ from weakref import WeakValueDictionary
 #   row, argument: an index into a compiled kernel's inputs
 # Truth is the number 1 or 0, and any nonzero condition is true. `a > b` is stored as `b < a`.
 # `min`, `max` and `sign` pass NaN on. `mod(a, b)` takes the sign of b. `if` has three arguments.
-# `dx` holds its order as `value`. `integral` has arguments (body, lower, upper) and holds the dummy's name.
+# `dx` holds its order in x as `value`, or on a rectangle perhaps its orders in x and y.
+# `integral` has arguments (body, lower, upper) and holds the dummy's name.
 # `settable` is a parameter that events set. It holds the name, and its argument is the value at the start.
 # `table` and `entry` hold a table and one of its columns.
 COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
@@ -95,8 +96,14 @@ def leaf(op: str, value: Hashable) -> Node:
     return node(op, value=value)
 
 
+def orders_of(derivative: int | tuple[int, int]) -> tuple[int, int]:
+    """In x and in y, from the value of a `dx`."""
+    return (derivative, 0) if isinstance(derivative, int) else derivative
+
+
 TIME = node("time")
 SPACE = node("space")
+COORDINATES = SPACE, leaf("space", 1)  # x and y
 
 
 def walk(roots: Iterable[Node], stop_at: Callable[[Node], bool] | None = None) -> list[Node]:

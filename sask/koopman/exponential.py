@@ -39,13 +39,13 @@ from sask.koopman.box import Box
 from sask.koopman.krylov import Krylov
 
 _TERMS, _FINEST_NORM = 18, 0.75  # for which the series is exact to rounding
-_MOST_LEVELS, _LEAST_LEVELS = 100, 24
+_MOST_LEVELS, _LEAST_LEVELS = 100, 16
 _LEVEL_BYTES = 384 << 20  # they take memory only once they are written
 _MOST_WORK = 1e9  # between two pauses
 
 
 def _level_count(size: int, lanes: int) -> int:
-    count = min(_MOST_LEVELS, _LEVEL_BYTES // (8 * lanes * (size + 16) * size))
+    count = min(_MOST_LEVELS, _LEVEL_BYTES // (8 * lanes * (size + 16) * size), int(30 * _MOST_WORK / size**3))
     return count if count >= _LEAST_LEVELS else 0
 
 

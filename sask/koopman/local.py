@@ -32,7 +32,7 @@ class LocalSolution:
         return smaller(where(interval < 16 * by_series, by_series, np.inf), longest)
 
     def solve(self, step: Real, is_new: Mask, wanted: Mask) -> Real:
-        """From where it was last held, or in a new box from its centre. Returns the share of the step that it covers."""
+        """From where it was held, or in a new box from its centre. Returns the share of the step covered."""
         flow = self._flow
         flow.start[...] = where(is_new, 0.0, self._held)
         self._box.lift(self._box.slope, flow.forcing[0])

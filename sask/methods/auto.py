@@ -10,6 +10,9 @@ from sask.stepping.options import Solver
 def choose(model: Model, solver: Solver) -> tuple[Scheme, ...]:
     if not model.dynamics.domain:
         return dop853.choose(model, solver) + rodas5p.choose(model, solver)
-    koopman = sask_by_tolerance.choose(model, solver)
-    # A linear PDE takes one exponential, where an explicit method takes thousands of steps.
-    return koopman if koopman and model.linear else dop853.choose(model, solver) + koopman
+    by_modes, in_boxes = sask_by_tolerance.by_modes(model, solver), sask_by_tolerance.in_boxes(model, solver)
+    # A linear PDE takes one exponential, where any other method takes many steps.
+    if model.linear and not model.margin_count and (by_modes or in_boxes):
+        return by_modes or in_boxes
+    # One LU a step is faster than SASK's general path for as long as its matrix fits.
+    return (by_modes or dop853.choose(model, solver)) + (rodas5p.choose(model, solver) or in_boxes)

@@ -25,7 +25,9 @@ from sask.koopman.box import Box
 from sask.koopman.correction import CHECKS, Corrector
 from sask.koopman.kinds import level_one, on_grid
 from sask.methods import dop853
+from sask.methods.sask_by_modes import SaskByModes
 from sask.model.base import Model
+from sask.model.field import FieldModel
 from sask.stepping.adaptive import Adaptive
 from sask.stepping.lanes import Lanes, Setup
 from sask.stepping.method import Scheme, register
@@ -39,6 +41,15 @@ _SERIES_STIFFNESS, _MOST_HELD_BACK = 7.0, 40
 
 @register("sask", "rtol", "atol", "level")
 def choose(model: Model, solver: Solver) -> tuple[Scheme, ...]:
+    return by_modes(model, solver) + in_boxes(model, solver)
+
+
+def by_modes(model: Model, solver: Solver) -> tuple[Scheme, ...]:
+    has_modes = isinstance(model, FieldModel) and model.semilinear and (solver.level or 1) == 1
+    return (Scheme(SaskByModes),) if has_modes else ()
+
+
+def in_boxes(model: Model, solver: Solver) -> tuple[Scheme, ...]:
     """The corrections supply the order, so level 1 is the cheapest for a given error."""
     if not (first := level_one(model)):
         return ()

@@ -11,7 +11,7 @@ import numpy as np
 
 from sask.compiler import Library, compile_kernels
 from sask.compiler.schedule import Assignments
-from sask.compiler.trace import Mask, Real, Stack, Table, Vector, call_kernel, span, tracing, where
+from sask.compiler.trace import Each, Mask, Real, Stack, Table, Vector, call_kernel, span, tracing, where
 from sask.formula.evaluate import Array, Indices
 from sask.formula.tables import written_out
 from sask.formula.tree import Node, containing, leaf, node, number, substitute, walk
@@ -50,6 +50,7 @@ class System(ABC):
     """A point is a vector of the unknowns, with t in its spare entry."""
 
     is_flat: ClassVar[bool] = False  # it cannot share its lanes among members
+    has_spectrum: ClassVar[bool] = False
 
     def __init__(self, model: Any) -> None:
         self.model, self.size = model, model.size
@@ -71,6 +72,10 @@ class System(ABC):
     def linearisation(self) -> Linearisation:
         """Only of a model with a finite `factoring_cost`."""
         raise TypeError("This kind of model has no Jacobian.")
+
+    def spectrum(self, point: Vector, field: Any) -> tuple[Vector, Each]:
+        """A field's coefficients, and the degree of each as a share of the highest."""
+        raise TypeError("This kind of model has no grid.")
 
     def share_largest(self, vector: Vector) -> None:  # noqa: B027
         """Give the unknowns of each variable the largest of their values, none of which is negative."""
@@ -160,7 +165,7 @@ class Model(ABC):
             if current.op == "state":
                 self._leaves[current] = leaf("row", current.value)
             elif current.op in ("time", "space"):
-                self._leaves[current] = leaf("row", self.states + (current.op == "space"))
+                self._leaves[current] = leaf("row", self.states + (current.op == "space") + (current.value or 0))
             elif current not in varying and current.op != "number" and current not in self._leaves:
                 self._leaves[current] = leaf("argument", len(self.arguments))
                 self.arguments.append(current)

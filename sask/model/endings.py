@@ -17,6 +17,8 @@ class Ending(IntEnum):
     STOPPED_OUTSIDE_BOX = 6
     STOPPED_INACCURATE = 7
     PAST_BREAKDOWN = 8
+    COARSE_GRID = 16
+    STOPPED_ON_COARSE_GRID = 17
 
     BLOW_UP = 64
     UNDEFINED = 65
@@ -41,7 +43,7 @@ class Ending(IntEnum):
 
 
 FIRST_FAILURE = 64
-STOPPED_EARLY = (Ending.STOPPED, Ending.STOPPED_OUTSIDE_BOX, Ending.STOPPED_INACCURATE)
+STOPPED_EARLY = (Ending.STOPPED, Ending.STOPPED_OUTSIDE_BOX, Ending.STOPPED_INACCURATE, Ending.STOPPED_ON_COARSE_GRID)
 # Successes that deserve a warning.
 DOUBTFUL = (
     Ending.LEFT_BOX,
@@ -49,6 +51,8 @@ DOUBTFUL = (
     Ending.STOPPED_OUTSIDE_BOX,
     Ending.STOPPED_INACCURATE,
     Ending.PAST_BREAKDOWN,
+    Ending.COARSE_GRID,
+    Ending.STOPPED_ON_COARSE_GRID,
 )
 
 _MESSAGES = {
@@ -65,6 +69,8 @@ _MESSAGES = {
     "solve's: see errors.reference. Lower rtol and atol, or take more steps or check points.",
     Ending.PAST_BREAKDOWN: "The reference solve broke down on the way, so this result may lie at or beyond a "
     "singularity. Solve a little further by method auto, which says where one is.",
+    Ending.COARSE_GRID: "{culprit}",
+    Ending.STOPPED_ON_COARSE_GRID: "The stop condition was met at t = {t}. {culprit}",
     Ending.BLOW_UP: "The solution blows up near t = {t}. Check the signs and parameters, or end before that time.",
     Ending.UNDEFINED: "The equations give NaN or infinity at or just after t = {t}. Look for a root or logarithm of "
     "a negative number or a division by zero; guard it, as in sqrt(max(x, 0)), or add a stop condition.",

@@ -32,8 +32,10 @@ from sask.model.behaviour import Care
 from sask.model.convolution import Convolutions, Convolver, plan_convolutions
 from sask.model.dense_lu import LARGEST_FACTORED, DenseLinearisation
 from sask.model.field_response import Response, UnstructuredError, field_response
+from sask.model.fourier import Fourier, fourier_plan
 from sask.model.programs import Circulants, Rows, Stages, schedule
 from sask.model.rules import ACTING, ROW
+from sask.model.semilinear import Split, split
 from sask.model.structure import Pattern
 
 
@@ -67,11 +69,12 @@ def _link(stages: Stages, rows: Rows, convolutions: Convolutions) -> Linked:
 class Sheet:
     """The rows that some programs of a field model share: the fields, t, x, and then their own."""
 
-    def __init__(self, system: System, largest_program: Linked) -> None:
+    def __init__(self, system: Any, largest_program: Linked) -> None:
         self._system, self._model = system, system.model
         self._rows = Stack(largest_program.rows, self._model.points)
-        self._convolver = Convolver(largest_program.convolutions)
-        self[self._model.states + 1].fill_from(Table(self._model.x))
+        self.convolver = Convolver(largest_program.convolutions, system.fourier)
+        for axis in span(self._model.dimensions):
+            self[self._model.states + 1 + axis].fill_from(Table(self._model.positions), axis * self._model.points)
 
     def __getitem__(self, row: Any) -> Vector:
         return self._rows[row]
@@ -108,17 +111,19 @@ class Sheet:
                 call(addresses[stage], rows, self._system.arguments, rows, columns, pitch, 1)
             for step in span(3 * first_step[stage], 3 * first_step[stage + 1], 3):
                 source, target = (Table(rows[steps[step + k]].pointer) for k in range(2))
-                self._convolver.convolve(steps[step + 2], source, target)
-        spend(self._model.cost)
+                is_new = step.equals(3 * first_step[stage]) | steps[step].differs(steps[(step - 3).at_least(0)])
+                self.convolver.convolve(steps[step + 2], source, is_new, target)
+        spend(self._model.pointwise_cost)
 
 
 class FieldSystem(System):
-    is_flat = True
+    is_flat = has_spectrum = True
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
+        self.fourier = Fourier(model.fourier)
         self._sheet = Sheet(self, model.effects)
-        self._inputs = Vector(model.states + 2 + model.reduction_count, by_lane=True)
+        self._inputs = Vector(model.inputs + model.reduction_count, by_lane=True)
 
     @subroutine
     def rates(self, point: Vector, out: Vector) -> None:
@@ -137,7 +142,7 @@ class FieldSystem(System):
             least = Cell(real(np.inf))
             for at in span(model.points):
                 least.value = smaller(self._sheet[model.reductions.output + index][at], least.value)
-            self._inputs[model.states + 2 + index] = least.value
+            self._inputs[model.inputs + index] = least.value
 
     def rule_inputs(self, point: Vector) -> Vector:
         self._reduce(point)
@@ -152,6 +157,12 @@ class FieldSystem(System):
             sheet.take(model.effects.output, point)
             point[self.size] = time
 
+    def spectrum(self, point: Vector, field: Any) -> tuple[Vector, Each]:
+        plan = self.model.fourier
+        spectrum = Vector(plan.size)
+        self.fourier.forward(Table(point.pointer + field * self.model.points), Table(spectrum.pointer))
+        return spectrum, Each(plan.size, Table(plan.fineness).pack)
+
     def share_largest(self, vector: Vector) -> None:
         for field in span(self.model.states):
             values = vector.part(field * self.model.points, self.model.points)
@@ -159,7 +170,7 @@ class FieldSystem(System):
 
     def linearisation(self) -> Linearisation:
         model, tangent = self.model, self.model.tangent
-        sheet, first = Sheet(self, tangent), model.states + 2
+        sheet, first = Sheet(self, tangent), model.inputs
 
         def apply(direction: Vector, out: Vector) -> None:
             sheet.put(first, direction)
@@ -175,11 +186,13 @@ class FieldModel(Model):
 
     def __init__(self, dynamics: Dynamics, care: Care) -> None:
         assert dynamics.domain
-        self.domain, self.points, self.x = dynamics.domain, dynamics.domain.points, dynamics.domain.x
+        self.domain, self.points, self.positions = dynamics.domain, dynamics.domain.points, dynamics.domain.positions
+        self.dimensions, self.fourier = len(self.positions), fourier_plan(self.domain.shape)
+        self.inputs = len(dynamics.equations) + 1 + self.dimensions  # rows: the fields, t and the coordinates
         super().__init__(dynamics, care)
         # The rules see a field through its reductions alone, which they read as further rows.
         least = [each for each in walk([*self._margins, *self._changes, *self.samples]) if each.op == "least"]
-        as_rows = {each: leaf("row", row) for row, each in enumerate(least, self.states + 2)}
+        as_rows = {each: leaf("row", row) for row, each in enumerate(least, self.inputs)}
         self._margins, self._changes = substitute(self._margins, as_rows), substitute(self._changes, as_rows)
         self.samples = substitute(self.samples, as_rows)
         self.reduction_count = len(least)
@@ -191,15 +204,16 @@ class FieldModel(Model):
             effects if self.effect_count else [number(0)],
         )
         derivatives = sum(each.op == "dx" for each in walk(self.equations))
-        self.cost = (self.cost + derivatives * min(self.points // 3, 120)) * (1 + self.points // 8)
+        self.pointwise_cost = self.cost * (1 + self.points // 8)
+        self.cost = self.pointwise_cost + derivatives * self.rates.convolutions.work
 
-    def _programs(self, *groups: Sequence[Node], inputs: int = 0) -> list[Linked]:
+    def _programs(self, *groups: Sequence[Node], further: int = 0) -> list[Linked]:
         """Programs for one sheet, on which some rows after x are further inputs."""
-        rows, circulants = Rows(self.states + 2 + inputs), Circulants(self.domain)
+        rows, circulants = Rows(self.inputs + further), Circulants(self.domain)
         return self._linked([schedule(circulants.lower(group), rows) for group in groups], rows, circulants)
 
     def _linked(self, programs: list[Stages], rows: Rows, circulants: Circulants) -> list[Linked]:
-        convolutions = plan_convolutions(self.points, circulants.taps, circulants.symbols)
+        convolutions = plan_convolutions(self.fourier, circulants.taps, circulants.symbols)
         return [_link(program, rows, convolutions) for program in programs]
 
     @cached_property
@@ -209,18 +223,28 @@ class FieldModel(Model):
     @cached_property
     def tangent(self) -> Linked:
         """The derivative of f along the direction, in the fields and t, that the rows after x hold."""
-        direction = {leaf("row", row): leaf("row", self.states + 2 + row) for row in range(self.states + 1)}
-        return self._programs(along(self.equations, direction), inputs=len(direction))[0]
+        direction = {leaf("row", row): leaf("row", self.inputs + row) for row in range(self.states + 1)}
+        return self._programs(along(self.equations, direction), further=len(direction))[0]
 
     @cached_property
     def response(self) -> "LinkedResponse | None":
         """Level 1 without matrices, for the PDEs that allow it."""
-        rows, circulants = Rows(self.states + 2), Circulants(self.domain)
+        rows, circulants = Rows(self.inputs), Circulants(self.domain)
         try:
             layout = field_response(circulants.lower(self.equations), circulants, rows)
         except UnstructuredError:
             return None
         return LinkedResponse(layout, *self._linked([layout.coefficients, layout.action], rows, circulants))
+
+    @cached_property
+    def semilinear(self) -> "LinkedSplit | None":
+        rows, circulants = Rows(self.inputs), Circulants(self.domain)
+        parts = split(self.equations, circulants, rows)
+        return LinkedSplit(parts, *self._linked([parts.stages], rows, circulants)) if parts else None
+
+    def linear_kernel(self) -> int:
+        assert self.semilinear
+        return self._kernel("linear", LANES, list(enumerate(self.semilinear.split.coefficients)))
 
     @property
     def factoring_cost(self) -> float:
@@ -232,3 +256,9 @@ class LinkedResponse:
     layout: Response
     coefficients: Linked
     action: Linked
+
+
+@dataclass(frozen=True)
+class LinkedSplit:
+    split: Split
+    remainder: Linked

@@ -68,7 +68,7 @@ class _Builder:
         self.circulants = circulants
         self.nodes, self.inputs = rows.take(2 * self.fields), rows.take(2 * self.fields)
         self.stored: dict[Node, Node] = {}  # coefficients computed once for each box, and their placeholders
-        self.space = leaf("row", self.fields + 1)
+        self.space = [leaf("row", self.fields + 1 + axis) for axis in range(len(circulants.domain.axes))]
 
     def equation(self, index: int, tree: Node) -> tuple[Term, Term, Term]:
         """One equation's J y + ½ H z, and its diagonals of J and ½ H."""
@@ -95,7 +95,7 @@ class _Builder:
         return self.stored.setdefault(weight, leaf("stored", len(self.stored)))
 
     def _uniform(self, formula: Node) -> bool:
-        return not any(current is self.space or current.op == "convolve" for current in walk([formula]))
+        return not any(current in self.space or current.op == "convolve" for current in walk([formula]))
 
     def _is_field(self, current: Node) -> bool:
         return current.op == "row" and current.value < self.fields

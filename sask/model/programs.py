@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sask.formula.evaluate import Array, derivative_symbol
+from sask.formula.evaluate import Array
 from sask.formula.tree import Node, leaf, node, number, rewrite, substitute, walk
 from sask.model.problem import Domain
 
@@ -22,10 +22,10 @@ class Circulants:
         self.taps: list[Array] = []
         self.symbols: list[np.ndarray] = []
         self._indices: dict[bytes, int] = {}
-        self.from_taps(np.eye(1, domain.points)[0])
+        self.from_taps(np.eye(1, domain.points).reshape(domain.shape))
 
-    def derivative(self, order: int) -> int:
-        return self._from_symbol(derivative_symbol(*self.domain.period, order))
+    def derivative(self, order: int | tuple[int, int]) -> int:
+        return self._from_symbol(self.domain.symbol(order))
 
     def compose(self, outer: int, inner: int) -> int:
         if self.IDENTITY in (outer, inner):
@@ -37,13 +37,13 @@ class Circulants:
         return self.from_taps(self.taps[left] * (_mirrored(self.taps[right]) if transposed else self.taps[right]))
 
     def diagonal(self, index: int) -> Node | None:
-        return number(self.taps[index][0]) if self.taps[index][0] else None
+        return number(self.taps[index].flat[0]) if self.taps[index].flat[0] else None
 
     def apply(self, index: int, formula: Node | None) -> Node | None:
         if formula is None or index == self.IDENTITY:
             return formula
-        if not self.taps[index][1:].any():
-            return self.diagonal(index) and self.taps[index][0].item() * formula
+        if not self.taps[index].ravel()[1:].any():
+            return self.diagonal(index) and self.taps[index].flat[0].item() * formula
         return node("convolve", formula, value=index)
 
     def lower(self, roots: Sequence[Node]) -> list[Node]:
@@ -56,18 +56,18 @@ class Circulants:
         index = self._indices.setdefault((taps + 0.0).tobytes(), len(self.taps))
         if index == len(self.taps):
             self.taps.append(taps)
-            self.symbols.append(np.fft.rfft(taps) if symbol is None else symbol)
+            self.symbols.append(np.fft.rfftn(taps) if symbol is None else symbol)
         return index
 
     def _from_symbol(self, symbol: np.ndarray) -> int:
-        taps = np.fft.irfft(symbol, self.domain.points)
+        taps = np.fft.irfftn(symbol, self.domain.shape, range(symbol.ndim))
         # Exact symmetry keeps rounding from giving a wave a growth rate.
         parity = -1 if symbol.imag.any() else 1
         return self.from_taps((taps + parity * _mirrored(taps)) / 2, symbol)
 
 
 def _mirrored(taps: Array) -> Array:
-    return np.roll(taps[::-1], 1)
+    return np.roll(np.flip(taps), 1, tuple(range(taps.ndim)))
 
 
 @dataclass

@@ -42,11 +42,15 @@ def judge(
     errors = norms(values.reshape(is_known.size, -1), truth.reshape(is_known.size, -1)).reshape(*is_known.shape, 2)
     size = np.fmax.reduce(np.abs(truth).reshape(len(truth), -1), axis=1)
     size = np.maximum(size, np.abs(initial).reshape(len(truth), -1).max(axis=1))
-    allowed = GROSS * size
-    if not solver.has_fixed_steps:
-        atol = max(solver.atol) if isinstance(solver.atol, tuple) else solver.atol
-        allowed = np.minimum(allowed, _AMPLIFICATION * (atol + solver.rtol * size))
-    return errors, np.fmax.reduce(errors[..., 1], axis=1) > allowed
+    return errors, np.fmax.reduce(errors[..., 1], axis=1) > allowed_error(solver, size)
+
+
+def allowed_error(solver: Solver, size: Array) -> Array:
+    """Without a warning, in a solution whose largest value is `size`."""
+    if solver.has_fixed_steps:
+        return GROSS * size
+    atol = max(solver.atol) if isinstance(solver.atol, tuple) else solver.atol
+    return np.minimum(GROSS * size, _AMPLIFICATION * (atol + solver.rtol * size))
 
 
 def exact_errors(members: Members, rows: Indices, t: Array, values: Array) -> Array:

@@ -9,6 +9,7 @@ from sask.run.members import Members
 from sask.run.reference import BREAKDOWNS, solve_references
 from sask.run.scouting import solve_again, suspects_among
 from sask.run.slices import Resume, positions
+from sask.run.space import measure_by_finer_grid
 from sask.stepping.batch import Batch, Stage
 from sask.stepping.options import Solver
 
@@ -92,6 +93,9 @@ class Checks:
         is_known &= truth.progress.ending[:, None] == Ending.FINISHED.value
         errors, are_off = judge(solver, self._members.initial[rows], values, truths, is_known)
         self.errors[rows] = errors[:, -1]
+        for place, row in enumerate(rows.tolist() if plan.problem.domain else ()):
+            last = truth.progress.state[place] if verdicts[place] == Ending.FINISHED else None
+            measure_by_finer_grid(self._members, progress, row, solver, last)
         for place, (verdict, ending, is_off) in enumerate(zip(verdicts, endings, are_off.tolist(), strict=True)):
             if verdict == Ending.FINISHED and self._keeps_history:
                 self.histories[int(indices[place])] = errors[place, :-1]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sask.formula.evaluate import Array, Indices, evaluate
-from sask.formula.tree import SPACE, TIME, Node, leaf
+from sask.formula.tree import TIME, Node, leaf
 from sask.spec.designs import parameter_of
 from sask.spec.plan import Plan
 
@@ -52,6 +52,7 @@ class Members:
         t: Array | float,
         states: Array | None = None,
         settable: Array | None = None,
+        coordinates: list[Array] | None = None,
     ) -> list[Array]:
         """Formulas for the members at positions `rows`, each row at its own time and state.
 
@@ -67,7 +68,7 @@ class Members:
         if settable is not None:
             leaves |= zip(self.problem.settable, map(self._column, np.ascontiguousarray(settable.T)), strict=False)
         if domain := self.problem.domain:
-            return evaluate(formulas, leaves | {SPACE: domain.x}, domain.period)
+            return evaluate(formulas, leaves | domain.leaves(coordinates), domain.period)
         return evaluate(formulas, leaves)
 
     def with_observables(self, rows: slice | Indices, t: Array, states: Array, settable: Array | None = None) -> Array:
@@ -81,4 +82,4 @@ class Members:
         return variables
 
     def _column(self, values: Array) -> Array:
-        return values[:, None] if self.problem.domain else values
+        return values.reshape(-1, *[1] * len(self.problem.point_shape))

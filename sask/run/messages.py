@@ -21,12 +21,24 @@ def _culprits(plan: Plan) -> list[str]:
     return [each if isinstance(each, str) else written(each, plan.problem.states) for each in culprits]
 
 
+def _advice_on_grid(plan: Plan, factor: int) -> str:
+    if not factor:
+        return (
+            "The initial values are not periodic on the interval, so the field starts with a jump or a kink at its "
+            "ends: see errors.space. Make them periodic, widen the interval, or give problem.boundary."
+        )
+    points = " by ".join(f"{factor * count:,}" for count in plan.problem.point_shape)
+    return f"The grid is too coarse for this solution: see errors.space. Try {points} points."
+
+
 def message_of(plan: Plan, outcomes: Outcomes, row: int) -> str | None:
     ending = outcomes.ending[row]
     if ending == Ending.LEFT_TABLE:
         table = plan.problem.tables[outcomes.culprit[row] - len(plan.problem.events)]
         first, last = table.range
         return describe(ending, outcomes.t[row], f"{quoted(table.name)}, which runs from {first:.12g} to {last:.12g}")
+    if ending in (Ending.COARSE_GRID, Ending.STOPPED_ON_COARSE_GRID):
+        return describe(ending, outcomes.t[row], _advice_on_grid(plan, int(outcomes.culprit[row])))
     if ending in _OF_EVENTS:
         return describe(ending, outcomes.t[row], quoted(plan.problem.events[outcomes.culprit[row]].name))
     return describe(ending, outcomes.t[row], _culprits(plan)[outcomes.culprit[row]] if ending in _WITH_CULPRIT else "")

@@ -16,7 +16,7 @@ from sask.formula.evaluate import Array
 from sask.model.endings import FIRST_FAILURE, Ending
 
 STATUSES = ("pending", "succeeded", "failed")
-METHODS = (None, "sask", "ask", "rk4", "dop853", "dop853+sask", "rodas5p", "dop853+rodas5p")
+METHODS = (None, "sask", "ask", "rk4", "dop853", "dop853+sask", "rodas5p", "dop853+rodas5p", "sask+rodas5p")
 _LISTS = ("events", "measures")
 
 
@@ -34,7 +34,8 @@ class Outcomes:
     seconds: Array
     exact_error: Array  # [member, (l2_rel, linf)], NaN where not measured
     reference_error: Array  # the same
-    culprit: NDArray[np.int32]  # which switch or event a failure's message names
+    space_error: Array
+    culprit: NDArray[np.int32]  # which switch or event a failure's message names, or by what to refine a grid
     # These two have no entries where all members are pending, as not everyone who makes such rows knows the problem.
     events: Array  # [member, event, (count, first, last)]
     measures: Array  # [member, measure]
@@ -52,6 +53,7 @@ class Outcomes:
             seconds=np.zeros(members),
             exact_error=np.full((members, 2), np.nan),
             reference_error=np.full((members, 2), np.nan),
+            space_error=np.full((members, 2), np.nan),
             culprit=np.zeros(members, np.int32),
             events=np.empty((members, 0, 3)),
             measures=np.empty((members, 0)),

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sask.formula.evaluate import Array, Indices
-from sask.methods import rodas5p
+from sask.methods import rodas5p, sask_by_modes
 from sask.methods.midpoint import BUDGET, Midpoint
 from sask.model.base import Model
 from sask.model.behaviour import Care
 from sask.model.endings import Ending
+from sask.model.field import FieldModel
 from sask.model.kinds import model_of
 from sask.run.loading import dynamics_of, new_batch
 from sask.run.members import Members
@@ -22,6 +23,8 @@ from sask.stepping.options import Solver
 
 _EXPLICIT_RTOL, _EXPLICIT_ATOL_SHARE = 2e-14, 1e-5
 _IMPLICIT_SHARE, _LEAST_RTOL, _MOST_RTOL = 1e-3, 1e-13, 1e-7
+_COARSE = 128  # points. Finer grids are too stiff for the midpoint rule
+_MOST_MODAL_RTOL, _FEWEST_STEPS = 1e-8, 20
 _BY_RODAS = ("auto", "implicit")
 _WORK = 1e8  # between returns to Python, where Ctrl-C is heard
 BREAKDOWNS = (Ending.BLOW_UP, Ending.UNDEFINED, Ending.STEP_UNDERFLOW, Ending.NEGATIVE_ROOT)
@@ -29,6 +32,10 @@ BREAKDOWNS = (Ending.BLOW_UP, Ending.UNDEFINED, Ending.STEP_UNDERFLOW, Ending.NE
 
 def _explicit(model: Model, solver: Solver) -> tuple[Scheme, ...]:
     return (Scheme(Midpoint),)
+
+
+def _by_modes(model: Model, solver: Solver) -> tuple[Scheme, ...]:
+    return (Scheme(sask_by_modes.SaskByModes),)
 
 
 def _tighter(solver: Solver, rtol: float, share: float, max_steps: int | None = None) -> Solver:
@@ -60,8 +67,13 @@ def solve_references(
         while course.advance(_WORK, unlimited):
             pass
 
-    if len(rows := np.flatnonzero(~is_stiff)):
+    has_modes = isinstance(model, FieldModel) and model.semilinear
+    if len(rows := np.flatnonzero(~is_stiff)) and not (has_modes and model.points > _COARSE):
         run(rows, _tighter(solver, _EXPLICIT_RTOL, _EXPLICIT_ATOL_SHARE), _explicit)
+    if has_modes and len(rows := np.flatnonzero(progress.ending != Ending.FINISHED.value)):
+        steps = int(BUDGET / sask_by_modes.step_work(model))
+        if steps >= _FEWEST_STEPS:
+            run(rows, _tighter(solver, float(min(rtol, _MOST_MODAL_RTOL)), _IMPLICIT_SHARE, steps), _by_modes)
     if len(rows := np.flatnonzero(progress.ending != Ending.FINISHED.value)):
         first = progress.ending[rows]
         run(

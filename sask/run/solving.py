@@ -16,10 +16,12 @@ from sask.run.members import Members
 from sask.run.outcomes import METHODS, Outcomes
 from sask.run.reports import Reports
 from sask.run.slices import Resume, positions
+from sask.run.space import judge_grids
 from sask.spec.plan import Plan
 from sask.stepping.batch import PROGRESS, Progress, Stage
 from sask.stepping.course import Course
 from sask.stepping.options import Solver
+from sask.stepping.resolution import TAIL_NORMS
 
 _MOST_WORK = 1e8  # between returns to Python, where the clock is read and Ctrl-C is heard
 _WORK_PER_SECOND = 1e9
@@ -121,7 +123,9 @@ class Run:
             names = [scheme.method.name or solver.method for scheme in self._course(solver, rows).schemes] or [
                 solver.method
             ]
-            first, both = (METHODS.index(name) if name in METHODS else 0 for name in (names[0], "+".join(names)))
+            first, both = (
+                METHODS.index(name) if name in METHODS else 0 for name in (names[0], "+".join(dict.fromkeys(names)))
+            )
             part = rows if len(self._groups) > 1 else slice(None)
             method[part] = np.where(
                 self._progress.stage[part] >= Stage.WAS_STIFF.value, np.uint8(both), np.uint8(first)
@@ -139,6 +143,9 @@ class Run:
                 Ending.PILE_UP
             )
         ending[self._checks.awaited] = Ending.PENDING
+        culprit = np.where(ending >= FIRST_FAILURE, reports.culprit, 0).astype(np.int32)
+        if self.plan.problem.domain:
+            judge_grids(self._members, progress, ending, culprit)
         return Outcomes(
             ending=ending,
             method=self._methods(),
@@ -150,7 +157,10 @@ class Run:
             seconds=held["seconds"],
             exact_error=held["exact_error"],
             reference_error=self._checks.errors,
-            culprit=np.where(ending >= FIRST_FAILURE, reports.culprit, 0).astype(np.int32),
+            space_error=progress.tails[:, TAIL_NORMS]
+            if self.plan.problem.domain
+            else np.broadcast_to(np.nan, (len(t), 2)),
+            culprit=culprit,
             events=reports.events,
             measures=reports.measures(self._members, progress.elapsed, (ending > 0) & (ending < FIRST_FAILURE)),
         )

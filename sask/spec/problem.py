@@ -10,7 +10,7 @@ from sask.formula.scope import Scope, Uses
 from sask.formula.spelling import did_you_mean, quoted
 from sask.formula.tables import leniently
 from sask.formula.tree import SPACE, Node, containing, leaf, number
-from sask.model.problem import Domain, Problem
+from sask.model.problem import Axis, Domain, Problem
 from sask.spec.checker import Checker, described
 from sask.spec.designs import parameter_of
 from sask.spec.document import Path
@@ -146,7 +146,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         "observables": observables,
         "exact": exact,
         "stop": stop,
-        "domain": domain and {"x": {"interval": [domain.lower, domain.upper], "points": domain.points}},
+        "domain": domain and {"x": {"interval": list(domain.axes[0][:2]), "points": domain.points}},
         "events": sections.get("events"),
         "tables": written_tables,
     }
@@ -214,7 +214,7 @@ def _domain(check: Checker, value: dict[str, Any], variables: int) -> Domain | N
     fits = check.within(
         "max_points", points * variables, (*_DOMAIN, "points"), "grid values in all fields", "Use fewer points"
     )
-    return Domain(lower, upper, points) if fits else None
+    return Domain((Axis(lower, upper, points),)) if fits else None
 
 
 def _try_fixed(check: Checker, formulas: Formulas, domain: Domain | None) -> None:

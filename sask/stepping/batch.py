@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sask.formula.evaluate import Array, Indices
+from sask.stepping.resolution import TAIL_COLUMNS
 
 
 class Stage(IntFlag):
@@ -33,6 +34,7 @@ class Progress:
     updates: Indices
     evaluations: Indices
     reported: Array  # [member, entry of `Rules.reported`]
+    tails: Array  # [member, column]: what `resolution.watch` has seen of a field
 
     @classmethod
     def at_start(cls, initial: Array, reported: int) -> Progress:
@@ -41,7 +43,16 @@ class Progress:
         next_output, steps, updates, evaluations = np.zeros((4, count), np.int64)
         state = initial.reshape(count, -1).copy()
         return cls(
-            state, ending, stage, np.zeros(count), next_output, steps, updates, evaluations, np.zeros((count, reported))
+            state,
+            ending,
+            stage,
+            np.zeros(count),
+            next_output,
+            steps,
+            updates,
+            evaluations,
+            np.zeros((count, reported)),
+            np.zeros((count, TAIL_COLUMNS * (initial.ndim > 2))),
         )
 
 

@@ -31,6 +31,7 @@ class Course:
         self._model = model_of(dynamics, Care.AS_WRITTEN if solver.has_fixed_steps else Care.LOCATED)
         self.schemes = choose(self._model, solver)
         self._pending, self._members, self._stage = rows, len(rows), 0
+        self.spent = 0  # work
         self._drivers: dict[int, tuple[Bound, Arguments]] = {}
 
     def advance(self, work: float, outputs: Indices) -> bool:
@@ -47,7 +48,7 @@ class Course:
             self._drivers[self._stage] = self._prepare(self._stage)
         driver, arguments = self._drivers[self._stage]
         self._batch.make_room(driver.facts)
-        driver(Shift(self._batch, arguments, queue, resumed, max(int(work), 1), outputs))
+        self.spent += driver(Shift(self._batch, arguments, queue, resumed, max(int(work), 1), outputs))
         return True
 
     def _queue(self, pending: Indices) -> tuple[Indices, int]:

@@ -28,6 +28,7 @@ from sask.stepping.lanes import ARRIVED, Lanes
 from sask.stepping.measures import Measures
 from sask.stepping.method import Method
 from sask.stepping.outputs import Outputs
+from sask.stepping.resolution import watch
 from sask.stepping.seating import Seating
 
 _NO_TIME = 1e-9  # of the time so far and the step
@@ -58,6 +59,7 @@ class Driver:
             is_spent = (spent() >= self._shift.work) | (self._outputs.allowed <= 0)
             go_on_if(Flag.of(self.seating.seated.value) & ~(is_spent & has_stepped.value))
             self._step()
+            self._watch()
             has_stepped.value = Flag.of(True)
             has_news = control.arrival + control.ending + control.is_leaving > 0
             due.value = lanes_of(has_news | (control.mark <= control.s) | (control.steps >= control.review))
@@ -85,10 +87,15 @@ class Driver:
             self._method.restart(control.arrival > 0)
             control.arrival = 0
 
+    def _watch(self) -> None:
+        if self._lanes.system.has_spectrum:
+            watch(self._lanes, self._shift.batch.progress)
+
     def _attend_one(self) -> None:
         control, method = self._control, self._method
         with when(control.ending < FIRST_FAILURE):
             self._outputs.write_here()
+            self._watch()
         with when(control.ending.equals(Ending.PENDING)):
             with when(control.steps >= control.review):
                 stalled = where(method.is_hopeless(control.s - control.reviewed_at), Ending.STALLED, Ending.PENDING)

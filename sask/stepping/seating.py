@@ -8,7 +8,7 @@ import numpy as np
 from sask.compiler.trace import Cell, Index, Table, Vector, largest, real, smaller, span, when, where
 from sask.model.endings import Ending
 from sask.stepping.batch import Stage
-from sask.stepping.lanes import ARRIVED, Lanes
+from sask.stepping.lanes import ARRIVED, SETTLED, Lanes
 from sask.stepping.method import Method
 from sask.stepping.outputs import Outputs
 
@@ -21,8 +21,9 @@ class Seating:
         self._arguments = lanes.system.arguments
         self._arguments.fill_from(Table(shift.arguments.shared))
         self._memory = self._arguments.part(0, lanes.model.memory_count)
-        self._kept = [self._control.rows, *method.kept]
-        self.record_size = sum(vector.size for vector in self._kept) + self._memory.size
+        # The method's own come last, as another scheme may take the member up.
+        self._kept = [self._control.rows, self._memory, *method.kept]
+        self.record_size = sum(vector.size for vector in self._kept)
 
     @property
     def waiting(self) -> Index:
@@ -30,7 +31,7 @@ class Seating:
 
     def _record(self, member: Index) -> Iterator[tuple[Vector, Table]]:
         first = member * self._batch.record_size
-        for vector in (*self._kept, self._memory):
+        for vector in self._kept:
             yield vector, Table(Table(self._batch.records).pointer + first)
             first += vector.size
 
@@ -46,13 +47,13 @@ class Seating:
             row = Table(arguments.varying, 64)[index]
             self._arguments[row] = Table(arguments.values)[index * self._batch.span.size + member]
         with when(is_parked):
-            *others, (_, memory) = self._record(member)
-            for vector, record in others:
+            first, (_, memory), *others = self._record(member)
+            for vector, record in (first, *others):
                 vector.fill_from(record)
             # A model with more care has more memory, and the rest of it keeps its first values.
             self._arguments.part(0, Index.of(control.memory_count)).fill_from(memory)
             with when(control.is_leaving > 0):
-                control.is_leaving = 0
+                control.is_leaving, control.arrival = 0, SETTLED
                 self.plan_review()
         with when(~is_parked):
             self._start(member)

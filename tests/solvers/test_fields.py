@@ -90,5 +90,5 @@ def test_auto_takes_a_stiff_pde_in_few_steps():
         {"u": "u_xx - u*u_x"}, {"u": "2*sin(x)/(2 + cos(x))"}, time, domain=periodic(384), exact=exact
     ).member(0)
     assert member["errors"]["exact"]["linf"] < 1e-8
-    assert member["method"] == "dop853+sask"
+    assert member["method"] == "sask"
     assert member["stats"]["steps"] < 2000

@@ -16,6 +16,7 @@ bits, whatever the other lanes hold.
 """
 
 from sask.compiler.trace.calls import Callback, call, call_fortran, call_kernel
+from sask.compiler.trace.complexes import Complex
 from sask.compiler.trace.control import Cell, each_lane, lanes_of, repeat, span, subroutine, when
 from sask.compiler.trace.given import derived
 from sask.compiler.trace.memory import Field, Record, Stack, Table, Vector, by_entry, largest, spend, spent, total
@@ -24,6 +25,7 @@ from sask.compiler.trace.numbers import (
     everywhere,
     finite,
     floor,
+    lane_numbers,
     larger,
     mix,
     nowhere,
@@ -32,6 +34,7 @@ from sask.compiler.trace.numbers import (
     smaller,
     sqrt,
     square,
+    transposed,
     where,
     window,
 )
@@ -44,6 +47,7 @@ __all__ = [
     "Bound",
     "Callback",
     "Cell",
+    "Complex",
     "Each",
     "Field",
     "Flag",
@@ -64,6 +68,7 @@ __all__ = [
     "everywhere",
     "finite",
     "floor",
+    "lane_numbers",
     "lanes_of",
     "larger",
     "largest",
@@ -81,6 +86,7 @@ __all__ = [
     "subroutine",
     "total",
     "tracing",
+    "transposed",
     "when",
     "where",
     "window",

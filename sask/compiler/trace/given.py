@@ -48,6 +48,7 @@ class Given:
     __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, True)
     __mul__, __rmul__ = _operator(operator.mul), _operator(operator.mul, True)
     __truediv__, __rtruediv__ = _operator(operator.truediv), _operator(operator.truediv, True)
+    __mod__ = _operator(operator.mod)
     __floordiv__, __pow__ = _operator(operator.floordiv), _operator(operator.pow)
     __lt__, __le__, __gt__, __ge__ = map(_operator, (operator.lt, operator.le, operator.gt, operator.ge))
 

@@ -9,7 +9,7 @@ from typing import Any, Self, overload
 import numpy as np
 
 from sask.compiler.trace.control import Cell, span
-from sask.compiler.trace.numbers import Each, larger, real, smaller, where
+from sask.compiler.trace.numbers import Each, lane_numbers, larger, real, smaller, where
 from sask.compiler.trace.scalars import Index, Pointer
 from sask.compiler.trace.state import tracing
 from sask.compiler.values import Mask, Real
@@ -168,9 +168,7 @@ def by_entry(size: Any, entry: Callable[[Any], Any]) -> Each:
 
 
 def _within(size: Any, at: Any) -> Mask:
-    code = tracing().code
-    numbers = Real(code, f"<{', '.join(f'double {lane}.0' for lane in range(code.width))}>")
-    return numbers < real(Index.of(size - at))
+    return lane_numbers() < real(Index.of(size - at))
 
 
 def _reduce(entries: Each, combine: Callable[[Real, Real], Real], start: float) -> Real:

@@ -103,17 +103,36 @@ def square(x: Real) -> Real:
     return x * x
 
 
+def lane_numbers() -> Real:
+    code = tracing().code
+    return Real(code, f"<{', '.join(f'double {lane}.0' for lane in range(code.width))}>")
+
+
+def _shuffled(first: Real, second: Real, lanes: Iterable[int]) -> Real:
+    picks = ", ".join(f"i32 {lane}" for lane in lanes)
+    return Real(first.code, first.code.let(f"shufflevector {first}, {second}, <{first.code.width} x i32> <{picks}>"))
+
+
+def transposed(packs: list[Real]) -> list[Real]:
+    """Of as many packs as they have lanes."""
+    packs, width = list(packs), len(packs)
+    for bit in (1 << power for power in range(width.bit_length() - 1)):
+        for low in (index for index in range(width) if not index & bit):
+            pair = packs[low], packs[low + bit]
+            packs[low] = _shuffled(*pair, (width + lane - bit if lane & bit else lane for lane in range(width)))
+            packs[low + bit] = _shuffled(*pair, (width + lane if lane & bit else lane + bit for lane in range(width)))
+    return packs
+
+
 def window(first: Real, second: Real, start: int) -> Real:
     """The lanes from `start` on, of two packs laid end to end."""
-    width = first.code.width
-    lanes = ", ".join(f"i32 {start + lane}" for lane in range(width))
-    return Real(first.code, first.code.let(f"shufflevector {first}, {second}, <{width} x i32> <{lanes}>"))
+    return _shuffled(first, second, range(start, start + first.code.width))
 
 
 sqrt, floor = _elementwise(basics.sqrt), _elementwise(basics.floor)
 
 
-def mix(weights: Iterable[float], vectors: Iterable[Any]) -> Any:
+def mix(weights: Iterable[Any], vectors: Iterable[Any]) -> Any:
     """Σ weight × vector, as far as both go, without the products by 0 and 1."""
     pairs = zip(weights, vectors, strict=False)
     return reduce(operator.add, (vector if weight == 1 else weight * vector for weight, vector in pairs if weight))

@@ -11,7 +11,16 @@ from sask.errors import RequestError
 from sask.formula.evaluate import Array, Indices
 from sask.results.report.selection import choose, position
 from sask.results.report.source import Source, gather_outcomes, gather_y, read_outcomes
-from sask.results.report.tables import ERRORS, NORMS, STATS, Column, Getter, error_columns, id_column, member_getters
+from sask.results.report.tables import (
+    NORMS,
+    STATS,
+    Column,
+    Getter,
+    error_columns,
+    error_kinds,
+    id_column,
+    member_getters,
+)
 from sask.run.messages import message_of
 from sask.run.outcomes import METHODS, STATUSES, Outcomes
 from sask.spec.plan import Plan
@@ -53,7 +62,7 @@ def _record(plan: Plan, index: int, status: int, outcomes: Outcomes, row: int) -
         **({"measures": measures} if measures else {}),
         **({"events": _firings(plan, outcomes.events[row])} if plan.problem.events else {}),
         "stats": {name: getattr(outcomes, name)[row].item() for name in STATS},
-        "errors": {against: _norms(error_columns(outcomes, against)[row]) for against in ERRORS},
+        "errors": {against: _norms(error_columns(outcomes, against)[row]) for against in error_kinds(plan)},
     }
 
 

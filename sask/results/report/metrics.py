@@ -11,7 +11,7 @@ from sask.formula.evaluate import Indices
 from sask.model.endings import DOUBTFUL, Ending
 from sask.results.report.members import plain
 from sask.results.report.source import Source, gather_outcomes, read_outcomes
-from sask.results.report.tables import ERRORS, NORMS, STATS, Column, member_getters
+from sask.results.report.tables import NORMS, STATS, Column, error_kinds, member_getters
 from sask.results.report.verdict import checked_rows, verdict
 from sask.run.outcomes import METHODS, STATUSES
 
@@ -56,7 +56,8 @@ def metrics(source: Source) -> dict[str, Any]:
         "verdict": verdict(source.plan, np.concatenate(checked), counts["succeeded"], partial(gather_outcomes, source)),
         "methods": {name: count for name, count in zip(METHODS, methods.tolist(), strict=True) if name and count},
         "errors": {
-            against: {norm: _spread(measured[f"errors.{against}.{norm}"]) for norm in NORMS} for against in ERRORS
+            against: {norm: _spread(measured[f"errors.{against}.{norm}"]) for norm in NORMS}
+            for against in error_kinds(source.plan)
         },
         "stats": {name: _spread(measured[f"stats.{name}"]) | {"total": totals[name]} for name in STATS},
     }

@@ -27,6 +27,10 @@ ERRORS = ("exact", "reference")
 NORMS = ("l2_rel", "linf")
 
 
+def error_kinds(plan: Plan) -> tuple[str, ...]:
+    return (*ERRORS, "space") if plan.problem.domain else ERRORS
+
+
 def solver_label(solver: Mapping[str, Any]) -> str:
     """A solver object on one line, such as `rk4 steps=100`."""
     options = (f"{key}={_text(value)}" for key, value in solver.items() if key != "method" and value is not None)
@@ -120,7 +124,7 @@ def member_getters(plan: Plan) -> dict[str, Getter]:
         **{f"stats.{name}": partial(stat, name) for name in STATS},
         **{
             f"errors.{against}.{norm}": partial(error, against, place)
-            for against in ERRORS
+            for against in error_kinds(plan)
             for place, norm in enumerate(NORMS)
         },
     }

@@ -91,6 +91,7 @@ class Norms(BaseModel):
 class Errors(BaseModel):
     exact: Norms | None
     reference: Norms | None
+    space: Norms | None = Field(None, description="Only of a field: the error that its grid causes")
 
 
 class Firings(BaseModel):
@@ -187,7 +188,7 @@ class Metrics(BaseModel):
     first_doubtful: int | None = Field(description="That member's index")
     verdict: Verdict
     methods: dict[str, int]
-    errors: dict[Literal["exact", "reference"], dict[Literal["l2_rel", "linf"], Spread]]
+    errors: dict[Literal["exact", "reference", "space"], dict[Literal["l2_rel", "linf"], Spread]]
     stats: dict[Literal["steps", "updates", "rhs_evaluations", "seconds"], CostSpread]
 
 

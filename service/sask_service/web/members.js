@@ -31,9 +31,9 @@ function columnsOf(job) {
       heading: name,
       cell: (member) => stateValue(member.final[name]),
     })),
-    ...measured.filter(Boolean).map((against) => ({
+    ...[...measured, problem.domain && "space"].filter(Boolean).map((against) => ({
       key: `errors.${against}.l2_rel`,
-      heading: `error vs ${against}`,
+      heading: against === "space" ? "error in space" : `error vs ${against}`,
       cell: (member) => errorSize(member.errors[against]?.l2_rel),
     })),
     { key: "method", heading: "method", cell: (member) => member.method ?? "–" },

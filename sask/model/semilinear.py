@@ -1,0 +1,115 @@
+"""Splits periodic equations as u' = L u + N(u, t), where L has constant coefficients.
+
+In Fourier's modes L is a small matrix for each wave number. N is a sum of circulants applied to pointwise formulas,
+whose inputs are circulants applied to the fields, so each input and each term costs one transform.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sask.formula.evaluate import Indices
+from sask.formula.tree import Node, containing, leaf, number, orders_of, substitute, walk
+from sask.model.algebra import ONE, plus, times
+from sask.model.programs import Circulants, Rows, Stages, schedule
+
+IDENTITY = Circulants.IDENTITY
+_Terms = dict[tuple[int, int, Node], Node]  # (circulant, order of derivative, body) to its constant coefficient
+
+
+@dataclass(frozen=True)
+class Split:
+    coefficients: list[Node]  # of the terms of L
+    linear: Indices  # [term, (equation, field, circulant)]
+    block: int  # the size of L's matrices: 1 unless its derivatives couple the fields
+    inputs: Indices  # [input, (row, field, circulant)], the fields themselves first
+    stages: Stages
+    outputs: Indices  # [term of N, (equation, circulant)]. Their bodies are in consecutive rows
+    remainder_order: int
+
+
+def split(equations: Sequence[Node], circulants: Circulants, rows: Rows) -> Split | None:
+    """None unless L holds the highest derivatives, and so the stiffness."""
+    fields, terms = len(equations), _terms(equations, circulants)
+    linear = {
+        (equation, *key): coefficient
+        for equation, sum_ in enumerate(terms)
+        for key, coefficient in sum_.items()
+        if _is_field(key[2], fields)
+    }
+    is_coupled = any(order and body.value != equation for equation, _, order, body in linear)
+    linear = {key: value for key, value in linear.items() if is_coupled or key[3].value == key[0]}
+    rest = {(equation, *key): value for equation, sum_ in enumerate(terms) for key, value in sum_.items()}
+    rest = {key: value for key, value in rest.items() if key not in linear}
+    depths = _derivative_depths([key[3] for key in rest], fields)
+    remainder_order = max((order + depths[body] for _, _, order, body in rest if body in depths), default=0)
+    if remainder_order >= max((order for _, _, order, _ in linear), default=0):
+        return None
+    bodies: dict[tuple[int, int], Node] = {}
+    for (equation, circulant, _, body), coefficient in rest.items():
+        bodies[equation, circulant] = plus([bodies.get((equation, circulant)), times(coefficient, body)]) or body
+    inputs = {leaf("row", field): (field, field, IDENTITY) for field in range(fields)}
+    for current in walk(bodies.values()):
+        if current.op == "dx" and _is_field(current.args[0], fields):
+            inputs[current] = rows.take(), current.args[0].value, circulants.derivative(current.value)
+    pointwise = substitute(list(bodies.values()), {tree: leaf("row", row) for tree, (row, _, _) in inputs.items()})
+    return Split(
+        coefficients=list(linear.values()),
+        linear=np.array([(equation, body.value, circulant) for equation, circulant, _, body in linear], np.int64),
+        block=fields if is_coupled else 1,
+        inputs=np.array(list(inputs.values()), np.int64),
+        stages=schedule(circulants.lower(pointwise) or [number(0)], rows),
+        outputs=np.array(list(bodies), np.int64).reshape(-1, 2),
+        remainder_order=remainder_order,
+    )
+
+
+def _is_field(tree: Node, fields: int) -> bool:
+    return tree.op == "row" and tree.value < fields
+
+
+def _derivative_depths(trees: Sequence[Node], fields: int) -> dict[Node, int]:
+    """The highest derivative of a field in each tree that holds one."""
+    depths: dict[Node, int] = {}
+    for current in walk(trees):
+        if inner := [depths[arg] for arg in current.args if arg in depths] or [0] * _is_field(current, fields):
+            depths[current] = max(inner) + (sum(orders_of(current.value)) if current.op == "dx" else 0)
+    return depths
+
+
+def _terms(equations: Sequence[Node], circulants: Circulants) -> list[_Terms]:
+    varying = containing(equations, "row", "dx")
+    found: dict[Node, _Terms] = {}
+    for current in walk(equations):
+        terms = found[current] = {}
+        parts = _linear_parts(current, varying)
+        for factor, arg in parts:
+            for (circulant, order, body), coefficient in found[arg].items():
+                if current.op == "dx":
+                    circulant = circulants.compose(circulants.derivative(current.value), circulant)
+                    order += sum(orders_of(current.value))
+                key = circulant, order, body
+                terms[key] = plus([terms.get(key), times(factor, coefficient)]) or ONE
+        if not parts:
+            terms[IDENTITY, 0, current] = ONE
+    return [found[equation] for equation in equations]
+
+
+def _linear_parts(tree: Node, varying: set[Node]) -> list[tuple[Node, Node]]:
+    """Constant factors and their arguments, if the tree is the sum of those."""
+    if tree not in varying or not tree.args:
+        return []
+    first, last, minus = tree.args[0], tree.args[-1], number(-1)
+    match tree.op:
+        case "dx":
+            return [(ONE, first)]
+        case "neg":
+            return [(minus, first)]
+        case "add" | "sub":
+            return [(ONE, first), (ONE if tree.op == "add" else minus, last)]
+        case "mul" if first not in varying or last not in varying:
+            return [(first, last) if last in varying else (last, first)]
+        case "div" if last not in varying:
+            return [(1 / last, first)]
+    return []
