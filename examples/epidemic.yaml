@@ -14,6 +14,9 @@ problem:
   parameters: {N: 100000, R0: 2.8, incubation: 4, illness: 7, cut: 0.6}
   initial: {S: N - 20, E: 0, I: 20, R: 0}
 time: {end: 300, outputs: 301}  # days
+measures:
+  peak_beds: {max: beds}
+  peak_day: {time_of_max: beds}
 sweep:
   design: sobol
   samples: 2048

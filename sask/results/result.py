@@ -116,6 +116,7 @@ class Result:
         """`count`, `mean`, `sd`, `min`, `max` and `quantiles`, each `[time, variable]`.
 
         They are over the members that reached each time, or for a sparse grid over its interpolant.
+        `measures` has the same for each measure, as it has in `sensitivity` and `predict`.
         """
         return heeded(report.summary(self._source))
 
@@ -160,6 +161,7 @@ class Result:
         """A Matplotlib figure of the result. Without `kind`, it is the one that suits the job best.
 
         The kinds are trajectory, phase, field, band, response, error, cost, spectrum, grid and sensitivity.
+        For band, response and sensitivity, `variables` may name measures too.
         `member` and `time` are indices, for the kinds that show one member or one output time.
         """
         from sask.results.plots import draw

@@ -1,8 +1,11 @@
 """Specs that name files, on the command line."""
 
+import json
+
 from sask import from_sbml
 from sask.spec import read_document
 from support.commands import SASK, run_process, sask
+from support.dosing import BARREL, MEASURED, UNIT, WEATHER
 from support.patients import CSV, SPEC
 from support.sbml import decay
 
@@ -40,3 +43,16 @@ def test_import_prints_a_spec_that_runs(url, write):
 def test_import_refuses_what_is_no_model(write):
     ran = sask("import", write(CSV, "model.xml"))
     assert (ran.code, ran.out, "not SBML" in ran.err) == (2, "", True)
+
+
+def test_run_reads_a_table_and_prints_measures_and_events(url, write):
+    write(WEATHER, "study/weather.csv")
+    ran = sask("run", write(BARREL, "study/spec.yaml"))
+    assert ran.code == 0, ran.err
+    assert ran.row("1")[1:4] == ["2", "5", "1"]
+
+
+def test_a_sparse_grid_prints_the_indices_of_measures(url, write):
+    spec = MEASURED | {"sweep": {"design": "sparse_grid", "level": 3, "vary": {"a": UNIT, "b": UNIT}}}
+    ran = sask("run", write(json.dumps(spec), "spec.json"))
+    assert " ".join(ran.row("measures.top")[1:]) == "0.200 / 0.200 0.800 / 0.800"

@@ -43,6 +43,24 @@ def test_the_epidemic_loses_nobody_and_the_lockdown_slows_it():
     assert (people.E.sel(t=51) < people.E.sel(t=50)).all()
 
 
+def test_the_peak_of_beds_lies_just_above_the_daily_values():
+    result = example("epidemic")
+    excess = result.members["measures.peak_beds"] / result.y[..., -1].max(axis=1) - 1
+    assert -1e-8 < excess.min() <= excess.max() < 0.01
+
+
+def test_a_steady_patient_clears_each_days_doses():
+    members = example("dosing").members
+    daily = 250 * 24 / members["values.interval"]
+    assert_allclose(members["measures.auc"] * members["values.clearance"], daily, rtol=0.01)
+    assert ((members["measures.cmax"] > 8) == (members["measures.hours_high"] > 0)).all()
+
+
+def test_slow_drainage_lowers_the_flood():
+    floods = example("catchment").members["measures.flood"].to_numpy().reshape(16, 16)
+    assert (floods[:, 1:] < floods[:, :-1]).all()
+
+
 def test_the_reactor_ignites_only_when_it_is_warm_and_rich():
     conversion = example("reactor").to_xarray()["conversion"][:, -1]
     assert conversion[0] < 0.1 < 0.9 < conversion[-1]

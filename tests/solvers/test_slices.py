@@ -120,3 +120,27 @@ def test_threads_share_new_equations(solver):
     with ThreadPoolExecutor(4) as threads:
         results = list(threads.map(sask.solve, [spec] * 4))
     assert {result.y.tobytes() for result in results} == {sask.solve(spec).y.tobytes()}
+
+
+@with_solvers(SOLVERS)
+def test_events_tables_and_measures(solver):
+    spec = make_spec(
+        {"x": "v", "v": "push(t) - spring(x) - k*v"},
+        {"x": 1, "v": 0},
+        {"end": 4, "outputs": 9},
+        solver,
+        parameters={"k": 0},
+        observables={"loss": "k*v^2"},
+        tables={
+            "push": {"x": [0, 0.3, 1], "y": [0, 0.4, 0], "outside": "periodic"},
+            "spring": {"x": [-4, 0.5, 4], "y": [-4, 0.5, 6]},
+        },
+        events={
+            "wear": {"every": "1 + k", "set": {"k": "k + 0.01"}},
+            "turn": {"when": "x < 0.2", "delay": "-v/9", "set": {"v": "-v"}, "values_from": "firing"},
+        },
+        sweep={"k": np.linspace(0, 0.4, 11)},
+        reference="all",
+    )
+    measures = {"low": {"time_of_min": "x"}, "wild": {"mean": "sin(20*x)", "from": "k"}, "fast": {"first": "v > 0.1"}}
+    assert_same_however_cut(spec | {"measures": measures})

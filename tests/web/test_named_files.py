@@ -2,6 +2,7 @@
 
 from playwright.sync_api import expect
 
+from support.dosing import BARREL, WEATHER
 from support.patients import CSV, IDS, PROBLEM, ROWS, SPEC, workbook
 from support.sbml import decay
 
@@ -51,3 +52,15 @@ def test_an_sbml_file_becomes_the_problem(page, service):
     page.get_by_role("button", name="Run", exact=True).click()
     expect(page.locator("#job [data-part=status]")).to_have_text("succeeded")
     expect(page.locator("tbody tr").first).to_contain_text("0.0202")  # 3 exp(-5)
+
+
+def test_a_table_drives_a_job_whose_measures_sort_its_members(page, service):
+    open_editor(page, service, BARREL)
+    add(page, "weather.csv", WEATHER.encode())
+    expect(page.locator("#verdict")).to_contain_text("3 members")
+    page.get_by_role("button", name="Run", exact=True).click()
+    expect(page.locator("#job [data-part=status]")).to_have_text("succeeded")
+    page.get_by_role("button", name="peak", exact=True).click()
+    expect(page.locator("tbody td:nth-child(4)")).to_have_text(["1.25", "2.5", "5"])
+    page.locator("tbody tr").last.click()
+    expect(page.locator("#job [data-part=member-values]")).to_contain_text("peak = 5 · draw at t = 1.55")

@@ -61,7 +61,7 @@ def suitable_kinds(plan: Plan) -> list[str]:
     if sweep.design == "sparse_grid":
         best += ["sensitivity", "band"] if len(sweep.targets) > 1 else ["band"]
     is_map = sweep.shape is not None and len(sweep.shape) == 2 and plan.members > _FEW_MEMBERS
-    if is_map or (plan.time.count == 1 and not plan.problem.domain):
+    if is_map or plan.problem.measures or (plan.time.count == 1 and not plan.problem.domain):
         best.append("response")
     if sweep.design in _SAMPLED_DESIGNS or (len(sweep.targets) > 1 and plan.members > _FEW_MEMBERS):
         best.append("band")

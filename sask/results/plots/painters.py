@@ -11,7 +11,7 @@ from sask.results.plots.canvas import Sheet
 from sask.results.plots.fonts import NO_FONT, apply_fonts
 from sask.results.plots.kinds import obstacle, require_kind, suitable_kinds
 from sask.results.plots.view import View
-from sask.results.report import Source, UnavailableError
+from sask.results.report import RequestError, Source, UnavailableError
 
 _PAINTERS: dict[str, Callable[[View], Sheet]] = {
     "trajectory": paths.trajectory,
@@ -25,6 +25,7 @@ _PAINTERS: dict[str, Callable[[View], Sheet]] = {
     "grid": koopman.grid,
     "sensitivity": uncertainty.sensitivity,
 }
+_WITH_MEASURES = ("response", "band", "sensitivity")
 
 
 def paint(
@@ -38,6 +39,10 @@ def paint(
 
 def _painted(view: View, kind: str | None) -> Sheet:
     plan = view.plan
+    if view.measures:
+        kind = kind or next((each for each in suitable_kinds(plan) if each in _WITH_MEASURES), "response")
+        if kind in _PAINTERS and kind not in _WITH_MEASURES:
+            raise RequestError(f"variables: a {kind} plot shows no measures. Use {' or '.join(_WITH_MEASURES)}.")
     if kind is not None:
         require_kind(plan, kind)
         return _PAINTERS[kind](view)

@@ -24,7 +24,7 @@ _MOST_COLUMNS, _MOST_ROWS = 6, 4
 
 
 def response(view: View) -> Sheet:
-    view = replace(view, member=None)
+    view = replace(view, member=None).of_measures()
     sweep = view.plan.sweep
     if len(sweep.targets) == 1:
         return _along_one(view)
@@ -37,7 +37,7 @@ def _read(view: View, members: Indices) -> tuple[Array, Indices, list[str]]:
     """`[member, variable(, point)]` at the time asked for or at each member's end, which members failed, and notes."""
     finals, endings, ends = [], [], []
     for _, outcomes in read_outcomes(view.source, members):
-        finals.append(outcomes.final[:, view.variables])
+        finals.append(view.with_measures(outcomes.final[:, view.variables], outcomes.measures[:, view.measures]))
         endings.append(outcomes.ending)
         ends.append(outcomes.t)
     ending = np.concatenate(endings)
@@ -48,8 +48,9 @@ def _read(view: View, members: Indices) -> tuple[Array, Indices, list[str]]:
     else:
         t, y = view.read(members, np.array([view.time]))
         values = y[:, 0]
+    when = f"at t = {t.flat[0]:g}" if t.size and np.ptp(t) == 0 else "each member at its own time"
     notes = [
-        f"at t = {t.flat[0]:g}" if t.size and np.ptp(t) == 0 else "each member at its own time",
+        when if len(view.variables) else "",
         view.describe_members(members),
         view.trouble(),
         view.describe_variables(),
@@ -151,7 +152,7 @@ def _scattered(view: View) -> Sheet:
     values, names = _scalars(view, values)
     targets = list(target_columns(view.plan, members).items())
     if len(names) > _MOST_ROWS and not view.chose_variables:
-        notes[-1:] = [f"first {_MOST_ROWS} of {len(view.plan.problem.variables)} variables"]
+        notes[-1:] = [view.describe_variables(_MOST_ROWS)]
         names = names[:_MOST_ROWS]
     if len(targets) > _MOST_COLUMNS:
         notes.append(f"first {_MOST_COLUMNS} of {len(targets)} targets")

@@ -25,7 +25,7 @@ _BANDS = (("0.05", "0.95", 0.18, "5 to 95%"), ("0.25", "0.75", 0.36, "25 to 75%"
 
 def _shown_times(view: View) -> Any:
     """Fields are drawn over x at one time, other variables over all times unless one was asked for."""
-    if view.plan.problem.domain or view.time is not None:
+    if view.plan.problem.domain or view.time is not None or view.measures:
         return np.array([view.time_or_last])
     return evenly(view.plan.time.count, MOST_TIMES)
 
@@ -34,18 +34,27 @@ def _abscissa(view: View, t: Array) -> tuple[str, Array, str]:
     """The name and values of the horizontal axis, and a note of the time where it is not that axis."""
     if np.isnan(t).any():
         return ("x", view.x, "") if len(view.x) else ("output", np.arange(float(len(t))), "")
-    note = f"t = {t[0]:g}" if len(t) == 1 else ""
+    note = f"t = {t[0]:g}" if len(t) == 1 and len(view.variables) else ""
     return ("x", view.x, note) if len(view.x) else ("t", t, note)
 
 
+def _telling(view: View) -> View:
+    """A single output says less than the measures do."""
+    return view.of_measures() if view.plan.time.count == 1 else view
+
+
 def band(view: View) -> Sheet:
-    view = replace(view, member=None)
+    view = _telling(replace(view, member=None))
     plan, times = view.plan, _shown_times(view)
     if plan.sweep.design == "sparse_grid":
         whole = report.summary(view.source)
         part = np.ix_(times, view.variables)
-        t, mean = whole["t"][times], whole["mean"][part]
-        quantiles = {level: values[part] for level, values in whole["quantiles"].items()}
+        measured = [whole["measures"][name] for name in view.measure_names]
+        t, mean = whole["t"][times], view.with_measures(whole["mean"][part], [[each["mean"] for each in measured]])
+        quantiles = {
+            level: view.with_measures(values[part], [[each["quantiles"][level] for each in measured]])
+            for level, values in whole["quantiles"].items()
+        }
         notes = [f"from the surrogate through {plan.members:,} solves", Alert(whole["warning"] or "")]
     else:
         members = view.members(MOST_MEMBERS, len(times))
@@ -59,7 +68,7 @@ def band(view: View) -> Sheet:
             f"only {fewest:,} reach every time" if fewest < len(members) else "",
         ]
         if len(t) == 1 and not len(view.x):
-            return _histograms(view, y[:, 0], [f"t = {t[0]:g}", *notes])
+            return _histograms(view, y[:, 0], [_abscissa(view, t)[2], *notes])
     name, along, when = _abscissa(view, t)
     sheet, axes = canvas.panels(plan, "Spread of the sweep", [when, *notes, view.describe_variables()], len(view.names))
     if len(along) == 1:
@@ -100,10 +109,16 @@ def _histograms(view: View, y: Array, notes: list[str]) -> Sheet:
 
 
 def sensitivity(view: View) -> Sheet:
+    view = _telling(view)
     document, times = report.sensitivity(view.source), _shown_times(view)
     name, along, when = _abscissa(view, document["t"][times])
     part = np.ix_(np.arange(len(document["targets"])), times, view.variables)
-    first, total = (np.moveaxis(document[order][part], 2, 0) for order in ("first_order", "total"))
+
+    def indices(order: str) -> Array:
+        measured = np.array([[document["measures"][name][order] for name in view.measure_names]])
+        return np.moveaxis(view.with_measures(document[order][part], np.moveaxis(measured, -1, 0)), 2, 0)
+
+    first, total = map(indices, ("first_order", "total"))
     first, total = (values.reshape(*values.shape[:2], -1) for values in (first, total))  # [variable, target, along]
     shown = np.sort(np.argsort(-np.nan_to_num(total).max(axis=(0, 2)), kind="stable")[: len(PALETTE)])
     targets = [document["targets"][place] for place in shown]

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sask.formula.evaluate import Array, Indices
 from sask.model.endings import DOUBTFUL, FIRST_FAILURE, Ending
 from sask.results.plots.canvas import Alert
 from sask.results.report import RequestError, Selection, Source
-from sask.results.report.selection import parse_variables, position
+from sask.results.report.selection import choose, parse_variables, position
 from sask.results.report.source import read_outcomes
 from sask.results.report.tables import target_columns
 from sask.spec.plan import Plan
@@ -39,14 +40,15 @@ class View:
     chose_variables: bool
     member: int | None
     time: int | None
+    measures: tuple[int, ...] = ()  # shown after the variables
 
     @classmethod
     def checked(
         cls, source: Source, variables: str | Sequence[str] | None, member: int | None, time: int | None
     ) -> View:
         plan = source.plan
-        chosen = parse_variables(plan, variables)
-        if variables is not None and len(chosen) > MOST_PANELS:
+        chosen, measures = _parse_shown(plan, variables)
+        if variables is not None and len(chosen) + len(measures) > MOST_PANELS:
             raise RequestError(f"variables: a plot holds at most {MOST_PANELS}. Name fewer.")
         return cls(
             source,
@@ -54,7 +56,14 @@ class View:
             variables is not None,
             None if member is None else position("member", member, plan.members),
             None if time is None else position("time", time, plan.time.count),
+            measures,
         )
+
+    def of_measures(self) -> View:
+        """The measures in place of the variables, if there are any and nothing else was asked for."""
+        if self.chose_variables or self.time is not None or not (count := len(self.plan.problem.measures)):
+            return self
+        return replace(self, variables=np.arange(0), measures=tuple(range(min(count, MOST_PANELS))))
 
     @property
     def plan(self) -> Plan:
@@ -62,13 +71,25 @@ class View:
 
     @property
     def names(self) -> list[str]:
-        return [self.plan.problem.variables[index] for index in self.variables]
+        problem = self.plan.problem
+        return [*(problem.variables[index] for index in self.variables), *self.measure_names]
+
+    @property
+    def measure_names(self) -> list[str]:
+        return [self.plan.problem.measures[index].name for index in self.measures]
+
+    def with_measures(self, values: Array, measures: ArrayLike) -> Array:
+        """`[..., shown variable]` followed by `[..., shown measure]`."""
+        if not self.measures:
+            return values
+        measures = np.asarray(measures)
+        return np.concatenate([values, measures], axis=-1) if len(self.variables) else measures
 
     @property
     def x(self) -> Array:
         """The points of a field, or none."""
         domain = self.plan.problem.domain
-        return domain.x if domain else np.empty(0)
+        return domain.x if domain and not self.measures else np.empty(0)
 
     @property
     def time_or_last(self) -> int:
@@ -76,7 +97,7 @@ class View:
 
     def capacity(self, most: int, times: int = 1) -> int:
         """How many members, up to `most`, fit in a sample at this many times each."""
-        member_bytes = 8 * times * len(self.variables) * max(1, len(self.x))
+        member_bytes = 8 * times * len(self.names) * max(1, len(self.x))
         return max(1, min(most, SAMPLE_BYTES // member_bytes))
 
     def members(self, most: int, times: int = 1) -> Indices:
@@ -89,7 +110,14 @@ class View:
     def read(self, members: Indices, times: Indices) -> tuple[Array, Array]:
         """`t[member, time]` and `y[member, time, shown variable]`, with NaN for what cannot be drawn."""
         selection = Selection(self.plan, members, times, self.variables)
-        y = np.concatenate([block for _, block in selection.blocks(self.source)])
+        y = np.empty(0)
+        if len(self.variables):
+            y = np.concatenate([block for _, block in selection.blocks(self.source)])
+        if self.measures:
+            measured = np.concatenate(
+                [each.measures[:, self.measures] for _, each in read_outcomes(self.source, members)]
+            )
+            y = self.with_measures(y, np.repeat(measured[:, None], len(times), axis=1))
         return np.broadcast_to(selection.t(members), y.shape[:2]), drawable(y)
 
     def describe_members(self, members: Indices) -> str:
@@ -116,9 +144,10 @@ class View:
         )
         return Alert(", ".join(told))
 
-    def describe_variables(self) -> str:
-        total = len(self.plan.problem.variables)
-        return "" if self.chose_variables or total <= MOST_PANELS else f"first {MOST_PANELS} of {total:,} variables"
+    def describe_variables(self, most: int = MOST_PANELS) -> str:
+        problem = self.plan.problem
+        total, noun = (len(problem.measures), "measures") if self.measures else (len(problem.variables), "variables")
+        return "" if self.chose_variables or total <= most else f"first {most} of {total:,} {noun}"
 
     def label(self, member: int, targets: Sequence[str] | None = None) -> str:
         """A member's swept values on one line. Unless `targets` are chosen, a row's name stands for its values."""
@@ -132,6 +161,21 @@ class View:
             for target, value in values.items()
         )
         return ", ".join([*names, *settings])
+
+
+def _parse_shown(plan: Plan, names: str | Sequence[str] | None) -> tuple[Indices, tuple[int, ...]]:
+    """Variables and measures. Where both have a name, the measure is `measures.NAME`."""
+    problem = plan.problem
+    if names is None or not problem.measures:
+        return parse_variables(plan, names), ()
+    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
+    variables = [name for name in listed if name in problem.variables]
+    others = [name.removeprefix("measures.") for name in listed if name not in problem.variables]
+    known = [*problem.measure_names, *problem.variables]
+    measures = tuple(dict.fromkeys(choose("variables", name, known) for name in others))
+    if any(place >= len(problem.measures) for place in measures) or (measures and variables and problem.domain):
+        raise RequestError("variables: name either measures or fields, and write `measures.` only before a measure.")
+    return parse_variables(plan, variables) if variables or not measures else np.arange(0), measures
 
 
 def drawable(values: Array) -> Array:

@@ -13,8 +13,8 @@ from sask.errors import RequestError
 from sask.formula.evaluate import Array
 from sask.results.report.members import member_times
 from sask.results.report.selection import Selection, position
-from sask.results.report.source import Source, gather_outcomes, gather_y
-from sask.results.report.statistics import QUANTILES, STATISTICS, describe_members
+from sask.results.report.source import Source, gather_outcomes, gather_y, read_outcomes
+from sask.results.report.statistics import QUANTILES, STATISTICS, by_name, describe_members
 from sask.spec.plan import Plan
 
 if TYPE_CHECKING:
@@ -55,7 +55,11 @@ def summary(source: Source, max_bytes: int | None = None) -> dict[str, Any]:
     if plan.sweep.design == "sparse_grid":
         return _axes(plan) | _surrogate(source).summary(QUANTILES)
     blocks = (block for _, block in Selection.parse(plan).blocks(source))
-    return _axes(plan) | describe_members(blocks, plan.shape[1:])
+    described = _axes(plan) | describe_members(blocks, plan.shape[1:])
+    if names := plan.problem.measure_names:
+        measured = describe_members((outcomes.measures for _, outcomes in read_outcomes(source)), (len(names),))
+        described["measures"] = by_name(names, measured)
+    return described
 
 
 def sensitivity(source: Source) -> dict[str, Any]:

@@ -25,6 +25,7 @@ def overview(source: Source) -> str:
     rows = {
         "y": f"[{', '.join(f'{axis}: {length}' for axis, length in axes)}]",
         "variables": _listed(plan.problem.variables),
+        "measures": _listed(plan.problem.measure_names),
         "t": f"{plan.time.start:g} to {end}",
         "sweep": plan.sweep.targets and f"{_listed(plan.sweep.targets)} ({design})",
         "members": ", ".join(counts),

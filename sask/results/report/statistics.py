@@ -6,7 +6,7 @@ transposed into a scratch file, which stays in memory while it is small, and rea
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from tempfile import SpooledTemporaryFile
 from typing import Any
@@ -29,6 +29,17 @@ def describe_members(blocks: Iterable[Array], shape: tuple[int, ...]) -> dict[st
     described: dict[str, Any] = dict(zip(_MOMENTS, table, strict=False))
     described["count"] = described["count"].astype(np.int64)
     return described | {"quantiles": dict(zip(map(str, QUANTILES), table[len(_MOMENTS) :], strict=True))}
+
+
+def by_name(names: Sequence[str], document: dict[str, Any]) -> dict[str, Any]:
+    """A document of arrays whose last axis has these names, as one document for each name."""
+
+    def part(value: Any, place: int) -> Any:
+        if isinstance(value, dict):
+            return {key: part(entry, place) for key, entry in value.items()}
+        return value[..., place].copy() if value.ndim > 1 else value[place].item()
+
+    return {name: part(document, place) for place, name in enumerate(names)}
 
 
 def _transposed(blocks: Iterable[Array], cells: int) -> Iterator[Array]:

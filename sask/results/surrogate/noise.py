@@ -20,7 +20,7 @@ _PROBED_MEMBERS = 5
 def noise_levels(plan: Plan, y: Array, outcomes: Outcomes) -> tuple[Array, Array]:
     """The spread between members that errors are likely to give, and the most that they could.
 
-    Both are `[time, variable]`, with a last axis of length 1 for fields.
+    Both are by column: the entries of a member's `y`, and then its measures.
     """
     states = len(plan.problem.states)
     size = _largest(np.nan_to_num(np.maximum(y.max(axis=0), -y.min(axis=0)), posinf=0))
@@ -39,6 +39,13 @@ def noise_levels(plan: Plan, y: Array, outcomes: Outcomes) -> tuple[Array, Array
     possible = likely + TOLERANCES_APART * (atol + min(rtol, LARGEST_MEASURED) * amplitude)
     for level in (likely, possible):
         level[:, states:] = np.fmax(level[:, states:], _passed_to_observables(plan, y, level[:, :states]))
+    sizes = np.nan_to_num(np.abs(outcomes.measures).max(axis=0), posinf=0)
+    own = (ERRORS_APART * max(error, min(rtol, LARGEST_MEASURED)) + ROUNDING) * sizes  # the reference takes none
+    of_measures = own, own + TOLERANCES_APART * min(rtol, LARGEST_MEASURED) * sizes
+    likely, possible = (
+        np.append(np.broadcast_to(level, y.shape[1:]), more)
+        for level, more in zip((likely, possible), of_measures, strict=True)
+    )
     return likely, possible
 
 

@@ -10,8 +10,15 @@ from sask.model.endings import FIRST_FAILURE, STOPPED_EARLY, Ending
 from sask.results.surrogate.expansion import Expansion
 from sask.results.surrogate.refusals import name_values
 from sask.run.messages import message_of
+from sask.run.outcomes import Outcomes
 from sask.run.probes import Probes, probe_plan
 from sask.spec.plan import Plan
+
+
+def columns_of(y: Array, outcomes: Outcomes) -> Array:
+    """`[member, column]`: all that an expansion is fitted to. The measures come last."""
+    flat = y.reshape(len(y), -1)
+    return np.hstack([flat, outcomes.measures]) if outcomes.measures.size else flat
 
 
 class Trial:
@@ -24,7 +31,7 @@ class Trial:
             )
         self._plan, self._outcomes = probe_plan(plan), probes.outcomes
         fitted, _ = expansion.evaluate(plan.sweep.to_unit(self._plan.sweep.values(np.arange(len(probes.y)))))
-        self._values: Array = probes.y.reshape(fitted.shape)
+        self._values: Array = columns_of(probes.y, probes.outcomes)
         with np.errstate(all="ignore"):
             self.misses = np.where(np.isfinite(self._values) | np.isnan(fitted), np.abs(self._values - fitted), np.inf)
 

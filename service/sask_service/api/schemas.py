@@ -198,6 +198,15 @@ class Axes(BaseModel):
     x: list[float] = Field([], description="The points of fields")
 
 
+class MeasureSummary(BaseModel):
+    count: int
+    mean: Number
+    sd: Number
+    min: Number
+    max: Number
+    quantiles: dict[str, Number]
+
+
 class Summary(Axes):
     count: Table
     mean: Table
@@ -205,6 +214,7 @@ class Summary(Axes):
     min: Table
     max: Table
     quantiles: dict[str, Table]
+    measures: dict[str, MeasureSummary] = {}
     converged: bool = Field(True, description="For sparse grids only, like `warning`")
     warning: str | None = None
 
@@ -214,19 +224,31 @@ class Expansion(Axes):
     warning: str | None
 
 
+class MeasureSensitivity(BaseModel):
+    first_order: list[Number] = Field(description="For each target")
+    total: list[Number]
+
+
 class Sensitivity(Expansion):
     targets: list[str]
     first_order: list[Table] = Field(description="For each target; null where the variance is zero")
     total: list[Table]
+    measures: dict[str, MeasureSensitivity] = {}
 
 
 class PredictionRequest(BaseModel, extra="forbid"):
     values: dict[str, float | list[float]] = Field(description="For each target, a value for each point")
 
 
+class MeasurePrediction(BaseModel):
+    y: list[Number] = Field(description="For each point")
+    error_estimate: list[Number]
+
+
 class Prediction(Expansion):
     y: list[Table] = Field(description="For each point")
     error_estimate: list[Table]
+    measures: dict[str, MeasurePrediction] = {}
 
 
 class Spectrum(BaseModel):

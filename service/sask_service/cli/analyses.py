@@ -27,13 +27,19 @@ def _when(document: Document, time: int) -> str:
 
 
 def _outputs(document: Document) -> list[str]:
-    """The name of each number in one member's state: the variables, or each point of each field."""
+    """The name of each number of one member: its measures, then the variables or each point of each field."""
     names = document["variables"]
-    return [f"{name}(x = {x:.4g})" for name in names for x in document["x"]] if document.get("x") else names
+    states = [f"{name}(x = {x:.4g})" for name in names for x in document["x"]] if document.get("x") else names
+    return [*(f"measures.{name}" for name in document.get("measures", ())), *states]
 
 
-def _flat(values: Sequence[Any]) -> Array:
-    return np.array(values, float).ravel()
+def _flat(document: Document, time: int, *path: str | int) -> Array:
+    """The number at this path for each of the outputs."""
+    parts: list[Any] = [*document.get("measures", {}).values(), document]
+    for key in path:
+        parts = [part[key] for part in parts]
+    *measures, states = parts
+    return np.append(np.array(measures, float), np.array(states[time], float))
 
 
 def _known(value: float) -> float | None:
@@ -49,10 +55,10 @@ def _print(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]], w
 
 def print_summary(summary: Document, time: int) -> None:
     title = f"Over the sweep at {_when(summary, time)}"
-    statistics = {name: summary[name] for name in ("mean", "sd", "min")}
-    statistics |= {f"{float(level):.0%}": values for level, values in summary["quantiles"].items()}
-    statistics["max"] = summary["max"]
-    table = np.column_stack([_flat(values[time]) for values in (summary["count"], *statistics.values())])
+    statistics = {name: [name] for name in ("mean", "sd", "min")}
+    statistics |= {f"{float(level):.0%}": ["quantiles", level] for level in summary["quantiles"]}
+    statistics["max"] = ["max"]
+    table = np.column_stack([_flat(summary, time, *path) for path in (["count"], *statistics.values())])
     rows = [
         [name, number(int(count)), *(number(_known(value), 5) for value in values)]
         for name, (count, *values) in zip(_outputs(summary), table, strict=True)
@@ -62,7 +68,10 @@ def print_summary(summary: Document, time: int) -> None:
 
 def print_sensitivity(sensitivity: Document, time: int) -> None:
     title = f"Sobol indices at {_when(sensitivity, time)}: first order / total"
-    first, total = (np.array([_flat(own[time]) for own in sensitivity[order]]).T for order in ("first_order", "total"))
+    first, total = (
+        np.column_stack([_flat(sensitivity, time, order, target) for target in range(len(sensitivity["targets"]))])
+        for order in ("first_order", "total")
+    )
     rows = [
         [name, *("-" if np.isnan(alone) else f"{alone:.3f} / {whole:.3f}" for alone, whole in zip(*own, strict=True))]
         for name, *own in zip(_outputs(sensitivity), first, total, strict=True)
@@ -75,7 +84,9 @@ def print_prediction(prediction: Document, values: Mapping[str, Sequence[float] 
     points = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, values.values())))
     rows = [
         [*(number(float(value)) for value in point), name, number(_known(value)), error_size(_known(error))]
-        for point, y, errors in zip(points, prediction["y"], prediction["error_estimate"], strict=True)
-        for name, value, error in zip(_outputs(prediction), _flat(y[time]), _flat(errors[time]), strict=True)
+        for place, point in enumerate(points)
+        for name, value, error in zip(
+            _outputs(prediction), *(_flat(prediction, time, key, place) for key in ("y", "error_estimate")), strict=True
+        )
     ]
     _print(title, [*values, "variable", "value", "error estimate"], rows, words=(len(values),))

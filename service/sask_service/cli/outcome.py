@@ -17,7 +17,7 @@ from sask_service.cli.terminal import counted, duration, error_size, number, pri
 
 Document = dict[str, Any]
 
-_MOST_TARGETS, _MOST_VARIABLES = 5, 5
+_MOST_TARGETS, _MOST_VARIABLES, _MOST_MEASURES, _MOST_EVENTS = 5, 5, 8, 2
 _STATUS_STYLES = {"succeeded": "green", "partial": "yellow", "cancelled": "yellow", "failed": "red"}
 
 
@@ -130,6 +130,9 @@ def _print_members(page: Document, several_methods: bool) -> None:
         say("No member matches.")
         return
     targets, variables = list(members[0]["values"]), list(members[0]["final"])
+    measures, events = (list(members[0].get(key, ())) for key in ("measures", "events"))
+    # Measures are what the job is for, so they take the place of final values.
+    shown = variables[: max(_MOST_VARIABLES - 2 * len(measures), 0)]
     columns: list[tuple[str, Sequence[str | Text]]] = [("member", [str(member["index"]) for member in members])]
     if "id" in members[0]:
         columns.append(("id", [member["id"] for member in members]))
@@ -138,8 +141,10 @@ def _print_members(page: Document, several_methods: bool) -> None:
         columns.append(("status", [status_text(member["status"]) for member in members]))
     if several_methods and "solver" not in targets:
         columns.append(("method", [member["method"] or "-" for member in members]))
+    columns += [(name, [number(m["measures"][name]) for m in members]) for name in measures[:_MOST_MEASURES]]
+    columns += [(f"{name} ×", [number(m["events"][name]["count"]) for m in members]) for name in events[:_MOST_EVENTS]]
     columns.append(("t", [number(member["t"]) for member in members]))
-    columns += [(name, [state_value(m["final"][name]) for m in members]) for name in variables[:_MOST_VARIABLES]]
+    columns += [(name, [state_value(m["final"][name]) for m in members]) for name in shown]
     for against in members[0]["errors"]:
         errors = [(member["errors"][against] or {}).get("l2_rel") for member in members]
         if any(error is not None for error in errors):
@@ -150,7 +155,9 @@ def _print_members(page: Document, several_methods: bool) -> None:
     hidden = {
         "member": page["total"] - len(members),
         "target": len(targets) - _MOST_TARGETS,
-        "variable": len(variables) - _MOST_VARIABLES,
+        "measure": len(measures) - _MOST_MEASURES,
+        "event": len(events) - _MOST_EVENTS,
+        "variable": len(variables) - len(shown),
     }
     if left_out := [counted(count, f"more {noun}") for noun, count in hidden.items() if count > 0]:
         say(styled(f"and {', '.join(left_out)}; --out saves them all", "dim"))
@@ -193,6 +200,9 @@ def print_member(member: Document) -> None:
     rows = [(f"values.{target}", swept_value(value)) for target, value in member["values"].items()]
     rows += [("method", member["method"] or "-"), ("t", number(member["t"], 15))]
     rows += [(f"final.{name}", state_value(value)) for name, value in member["final"].items()]
+    rows += [(f"measures.{name}", number(value)) for name, value in member.get("measures", {}).items()]
+    for name, firings in member.get("events", {}).items():
+        rows += [(f"events.{name}.{part}", number(value)) for part, value in firings.items()]
     rows += [(f"stats.{name}", number(value, 3)) for name, value in member["stats"].items()]
     for against, norms in member["errors"].items():
         rows += [(f"errors.{against}.{norm}", error_size(error)) for norm, error in (norms or {}).items()]

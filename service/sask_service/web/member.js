@@ -2,13 +2,18 @@
 
 import { lineChart } from "./chart.js";
 import { fill, html, notice, statusPill } from "./dom.js";
-import { extent, number, printable, sweptValue } from "./format.js";
+import { extent, number, printable, sweptValue, whole } from "./format.js";
 import { events, hasEnded, jobPath, json, latest } from "./service.js";
 
 const MOST_PANELS = 4;
 const MOST_TIMES = 2000;
 const PROFILES = 8;
 const PANELS_HEIGHT = 400;
+
+function firingText([name, { count, first, last }]) {
+  if (count < 2) return count ? `${name} at t = ${number(first)}` : `no ${name}`;
+  return `${name} ${whole(count)} times from t = ${number(first)} to ${number(last)}`;
+}
 
 export class MemberPanel {
   #index = 0;
@@ -35,10 +40,13 @@ export class MemberPanel {
       query: { offset: this.#index, limit: 1 },
       signal,
     });
-    const [{ index, id, status, values, message }] = items;
+    const [{ index, id, status, values, message, measures = {}, events: firings = {} }] = items;
     const settings = Object.entries(values).map(([target, value]) => `${target} = ${sweptValue(value)}`);
     fill(this.parts["member-title"], `Member ${index} `, id && `(${printable(id)}) `, statusPill(status));
-    fill(this.parts["member-values"], settings.join(", "));
+    const measured = Object.entries(measures).map(([name, value]) => `${name} = ${number(value)}`);
+    const fired = Object.entries(firings).slice(0, MOST_PANELS).map(firingText);
+    const parts = [settings, measured, fired].filter((part) => part.length);
+    fill(this.parts["member-values"], parts.map((part) => part.join(", ")).join(" · "));
     fill(this.parts["member-message"], message && notice(status === "failed" ? "error" : "warning", message));
   }
 

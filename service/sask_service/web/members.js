@@ -5,7 +5,7 @@ import { duration, errorSize, number, printable, stateValue, sweptValue, whole }
 import { jobPath, json, latest } from "./service.js";
 
 const PAGE = 12;
-const MOST_NAMES = 24; // of targets, and of variables
+const MOST_NAMES = 24; // of targets, of measures, of events and of variables
 
 const statusCell = ({ status, message }) => [
   status === "succeeded" && message && html("span", { class: "muted" }, "with a note "),
@@ -14,7 +14,8 @@ const statusCell = ({ status, message }) => [
 
 /** Each column's `key` is its name when sorting. */
 function columnsOf(job) {
-  const { problem, reference, sweep } = job.spec;
+  const { problem, reference, sweep, measures } = job.spec;
+  const namesIn = (section) => Object.keys(section ?? {}).slice(0, MOST_NAMES);
   const measured = [Object.keys(problem.exact ?? {}).length && "exact", reference !== "none" && "reference"];
   return [
     { key: "index", heading: "member", cell: (member) => String(member.index) },
@@ -25,6 +26,16 @@ function columnsOf(job) {
       cell: (member) => sweptValue(member.values[target]),
     })),
     { key: "status", heading: "status", cell: (member) => statusCell(member) },
+    ...namesIn(measures).map((name) => ({
+      key: `measures.${name}`,
+      heading: name,
+      cell: (member) => number(member.measures[name]),
+    })),
+    ...namesIn(problem.events).map((name) => ({
+      key: `events.${name}.count`,
+      heading: `${name} ×`,
+      cell: (member) => whole(member.events[name].count),
+    })),
     { key: "t", heading: "t", cell: (member) => number(member.t) },
     ...job.variables.slice(0, MOST_NAMES).map((name) => ({
       key: problem.domain ? null : `final.${name}`,

@@ -36,7 +36,7 @@ export class PlotPanel {
     this.#inputs = {
       variables: html("input", {
         placeholder: "all",
-        title: "Names, such as x,y",
+        title: "Names of variables or measures, such as x,y",
         spellcheck: "false",
         change: this.draw,
       }),
@@ -62,7 +62,8 @@ export class PlotPanel {
   #select(kind) {
     this.#kind = kind;
     for (const tab of this.parts.kinds.children) tab.setAttribute("aria-pressed", tab.value === kind);
-    const choices = { variables: this.job.shape[2], member: this.job.shape[0], time: this.job.shape[1] };
+    const measures = Object.keys(this.job.spec.measures ?? {}).length;
+    const choices = { variables: this.job.shape[2] + measures, member: this.job.shape[0], time: this.job.shape[1] };
     for (const [name, input] of Object.entries(this.#inputs)) {
       input.parentElement.hidden = !KINDS[kind].includes(name) || choices[name] < 2;
     }

@@ -87,7 +87,7 @@ async def get_plot(
         Query(description="By default the first of the job's `plots`.", json_schema_extra={"enum": [*KINDS]}),
     ] = None,
     format: Literal["png", "svg"] | None = None,
-    variables: Annotated[str | None, Query(description="Names, separated by commas.")] = None,
+    variables: Annotated[str | None, Query(description="Names of variables or measures, separated by commas.")] = None,
     member: Annotated[int | None, Query(description="Show this member alone.")] = None,
     time: Annotated[int | None, Query(description="An output time's index, for kinds that show one.")] = None,
 ) -> Response:
