@@ -14,7 +14,7 @@ from benchmarks.support import Row
 from benchmarks.support.service import Caller, cpu_seconds, lorenz
 from support.services import ON_LOOPBACK, Service, crowd, dask, free_port
 
-_WORKERS_A_PROCESS = 32
+_WORKERS_A_PROCESS = 16
 _SLICES, _BYTES = 'sask_slices_total{result="stored"}', "sask_stored_bytes_total"
 # What each worker would otherwise do on a core of its own.
 _WORKER_SETTINGS = {
@@ -27,7 +27,7 @@ _WORKER_SETTINGS = {
 
 
 def run(quick: bool) -> Iterator[Row]:
-    for workers in (4,) if quick else (64, 256):
+    for workers in (4,) if quick else (64, 128):
         yield from measure(workers, seconds=1 if quick else 30)
 
 
@@ -49,26 +49,29 @@ def measure(workers: int, seconds: float, database: str | None = None, beside: b
         folder, port = Path(stack.enter_context(tempfile.TemporaryDirectory())), free_port()
         address = f"tcp://127.0.0.1:{port}"
         scheduler = stack.enter_context(dask(folder, "scheduler", "scheduler", f"--port={port}", *ON_LOOPBACK))
+        crowds = []
         for first in range(0, workers, _WORKERS_A_PROCESS):
             count = min(workers - first, _WORKERS_A_PROCESS)
-            stack.enter_context(crowd(folder, address, count, f"crowd-{first}", **_WORKER_SETTINGS))
+            program = stack.enter_context(crowd(folder, address, count, f"crowd-{first}", **_WORKER_SETTINGS))
+            crowds.append(psutil.Process(program.pid))
         results = folder / "results" if beside else ""
         service = stack.enter_context(Service(folder, database, address, SASK_RESULTS=results))
         service.await_workers(workers)
         caller, processes = Caller(service), [psutil.Process(program.pid) for program in (service, scheduler)]
 
         def counters() -> list[float]:
-            return [service.metric(_SLICES), service.metric(_BYTES), *map(cpu_seconds, processes), time.perf_counter()]
+            spent = [*map(cpu_seconds, processes), cpu_seconds(*crowds)]
+            return [service.metric(_SLICES), service.metric(_BYTES), time.perf_counter(), *spent]
 
         for name, spec in loads(workers, seconds).items():
             before = counters()
             job_id = caller.solve(spec)
-            slices, size, ours, schedulers, elapsed = (new - old for old, new in zip(before, counters(), strict=True))
+            slices, size, elapsed, *costs = (new - old for old, new in zip(before, counters(), strict=True))
             caller.delete(job_id)
             what = f"{workers} workers, {name}"
             note = f"from submission to end; {slices / elapsed:.0f} slices and {size / elapsed / 1e6:.1f} MB a second"
             target = 10 if workers == 64 else None
             yield Row(f"{what}: idle", 100 * (1 - seconds / elapsed), unit="%", at_most=target, note=note)
-            for who, spent in (("the service", ours), ("the scheduler", schedulers)):
+            for who, spent in zip(("the service", "the scheduler", "the workers"), costs, strict=True):
                 note = f"{spent / elapsed:.0%} of a core"
                 yield Row(f"{what}: processor time per slice, {who}", spent / slices, note=note)

@@ -3,24 +3,53 @@
 import asyncio
 import sqlite3
 from contextlib import closing
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import pytest
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
 from numpy.testing import assert_allclose
 
 from sask.run.outcomes import Ending
 from sask_service.backend import Backend
 from sask_service.settings import Settings
+from sask_service.store.database import Database
 from support.services import DEADLINE
 
+DUMPS = sorted(Path(__file__).parent.glob("releases/*.sql"))
 
-@pytest.fixture(scope="module", params=sorted(Path(__file__).parent.glob("releases/*.sql")), ids=lambda path: path.stem)
+
+def copy_to_postgres(source, url):
+    """The same rows, in the tables that the release's own revisions make there."""
+    (revision,) = source.execute("SELECT version_num FROM sask_version").fetchone()
+    with closing(Database(Settings(database=url))) as database, database.write() as connection:
+        config = Config(attributes={"connection": connection, "version_table": "sask_version"})
+        config.set_main_option("script_location", str(files("sask_migrations")))
+        command.upgrade(config, revision)
+        (tables := sa.MetaData()).reflect(connection, only=lambda name, _: name != "sask_version")
+        for table in tables.sorted_tables:
+            for row in source.execute(f"SELECT {', '.join(table.c.keys())} FROM {table.name}"):
+                connection.execute(table.insert().values(row))
+        connection.exec_driver_sql("SELECT setval(pg_get_serial_sequence('job', 'number'), max(number)) FROM job")
+
+
+@pytest.fixture(
+    scope="module",
+    params=[(dump, database) for dump in DUMPS for database in ("sqlite", "postgres")],
+    ids=lambda param: f"{param[0].stem}-{param[1]}",
+)
 def backend(request, tmp_path_factory):
-    data = tmp_path_factory.mktemp("release")
+    """On Postgres it also turns --results on."""
+    (dump, database), data, settings = request.param, tmp_path_factory.mktemp("release"), {}
     with closing(sqlite3.connect(data / "sask.db")) as connection, connection:
-        connection.executescript(request.param.read_text())
-    with Backend(Settings(data=data, workers=1)) as opened:
+        connection.executescript(dump.read_text())
+        if database == "postgres":
+            settings = {"database": request.getfixturevalue("postgres").new_database(), "results": str(data / "arrays")}
+            copy_to_postgres(connection, settings["database"])
+    with Backend(Settings(data=data, workers=1, **settings)) as opened:
         yield opened
 
 

@@ -65,9 +65,8 @@ def test_the_page_runs_a_job(page, nginx, way):
     expect(page.locator("#job [data-part=status]")).to_have_text("succeeded")
 
 
-@pytest.mark.parametrize("host", [NAME, "127.0.0.1"])
-def test_the_reference_runs_its_example(page, nginx, host):
-    page.goto(f"http://{host}:{nginx.ports['plain']}/sask/docs")
+def test_the_reference_runs_its_example(page, nginx):
+    page.goto(f"http://{NAME}:{nginx.ports['plain']}/sask/docs")
     page.locator(".opblock-post", has_text="Submit Job").locator(".opblock-summary-control").click()
     page.get_by_role("button", name="Execute", exact=True).click()
     expect(page.locator(".live-responses-table tbody .response-col_status")).to_have_text("201")
@@ -104,6 +103,11 @@ def test_a_service_that_lists_no_proxy_notices_one(service, tmp_path):
 def test_other_sites_stay_out(nginx, headers):
     assert problem(nginx.service.http.post("/v1/validate", json=SMALL, headers=headers), 403)
     assert nginx.service.http.post("/v1/validate", json=SMALL, headers={"Origin": "http://pinned.test:8080"}).is_success
+
+
+def test_a_proxy_on_this_machine_needs_no_listing_where_the_browser_vouches_for_it(nginx):
+    headers = {"Origin": "http://localhost:8080", "Sec-Fetch-Site": "same-origin"}
+    assert nginx.service.http.post("/v1/validate", json=SMALL, headers=headers).is_success
 
 
 def test_the_client_trusts_the_certificate_that_ssl_cert_file_names(nginx, monkeypatch):

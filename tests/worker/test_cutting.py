@@ -76,3 +76,9 @@ def test_workers_are_wanted_for_the_work_that_is_left_but_no_more_than_it_has_ch
     assert wanted(1_000_000, 0.99e-3) in (198, 199)
     assert wanted(320, 1000) == 10
     assert wanted(320, 1000, sample=(1, 1, 64)) == 320
+
+
+def test_a_large_cluster_gets_few_short_chunks():
+    chunks = cut(64 * 20 * 100, 0.01, threads=64)
+    assert min(chunk.members for chunk in chunks[1:-1]) >= 32
+    assert len(chunks) < 64 * 20 * 1.3

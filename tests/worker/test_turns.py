@@ -45,3 +45,7 @@ def test_cheap_members_with_large_results_go_many_chunks_to_a_task():
         parts = [first, *run.take_further(first, threads=2, seconds=1)]
         assert len(parts) in chunks
         assert [later.chunk.start for later in parts[1:]] == [earlier.chunk.stop for earlier in parts[:-1]]
+        for unbegun in reversed(parts):
+            run.give_back(unbegun, advanced=False)
+        first = run.take(threads=2, seconds=1)
+        assert [first, *run.take_further(first, threads=2, seconds=1)] == parts

@@ -123,7 +123,8 @@ def run_slices(order: Order, further: Sequence[tuple[int, int]] = (), turns: int
     for start, stop in further:
         if (left := deadline - time.perf_counter()) <= 0 or not isinstance(turn.answers[-1], PackedSlice):
             break
-        turn.answers.append(run_slice(replace(order, start=start, stop=stop, resume=None, seconds=left)))
+        seconds = max(left, order.seconds / 2)  # what a chunk is cut to take; one left unfinished costs another task
+        turn.answers.append(run_slice(replace(order, start=start, stop=stop, resume=None, seconds=seconds)))
     for number in range(1, 1 if further else turns):
         (piece,) = turn.answers
         if not (isinstance(piece, PackedSlice) and piece.resume and report_and_go_on(turn)):

@@ -19,6 +19,8 @@ _FIRST_CHUNK = 256  # members, at most, while their cost is unknown
 _SLACK, _MOST_SLACK_SECONDS = 0.2, 0.1  # a share of the last slice's time, and its bound
 _LEAST_WEIGHT = 16 << 10  # of a slice in the backlog, which so bounds their number too
 _PRESSING_BYTES = 2 << 20
+_MANY_THREADS = 16
+_SLICES_A_SECOND = 200  # from all workers, which a scheduler keeps up with easily
 _MOST_CHUNKS = 64  # in one task
 _LANES = 32  # members of an ODE that are solved side by side, in about the time of one
 _SHORTEST_SECONDS = 0.06  # so that sending and storing a slice cost little beside solving it
@@ -112,8 +114,15 @@ class Run:
         size = self.job.largest_chunk
         if first.chunk.slices or first.failures or first.chunk.members < size or self._condemned:
             return []
-        count = min(int(self._ideal_size(threads, seconds) / size), _MOST_CHUNKS) - 1
-        further = [self._cut(size) for _ in range(count) if self._gaps]
+        count = min(int(self._ideal_size(threads, 0.9 * seconds) / size), _MOST_CHUNKS) - 1
+        further: list[Part] = []
+        while len(further) < count:
+            if self._waiting and not (self._waiting[0].chunk.slices or self._waiting[0].failures):
+                further.append(self._waiting.popleft())  # an earlier task had no time for it
+            elif self._gaps:
+                further.append(self._cut(size))
+            else:
+                break
         self._pledged |= {part.chunk.start: 0.0 for part in further}
         return further
 
@@ -183,13 +192,16 @@ class Run:
             # A chunk is never cut again, so a large one of dear members would be lost to the workers that join later.
             size = 1 if may_grow else min(_FIRST_CHUNK, self.job.members / (4 * threads))
         else:
-            size = self._ideal_size(threads, seconds)
+            # It should end in one slice. The more workers there are, the more it matters to have few slices.
+            size = self._ideal_size(threads, seconds * (0.5 if threads < _MANY_THREADS else 0.85))
         return min(max(math.ceil(size), self._smallest_chunk(threads)), self.job.largest_chunk)
 
     def _ideal_size(self, threads: int, seconds: float) -> float:
         rate = self._members_per_second or 0
+        left = self._uncut + sum(part.chunk.members for part in self._waiting if not part.chunk.slices)
+        shortest = max(_SHORTEST_SECONDS, threads / _SLICES_A_SECOND)
         # Chunks shrink towards the end, so that the workers finish together.
-        return min(max(self._uncut / (2 * threads), rate * _SHORTEST_SECONDS), rate * seconds / 2)
+        return min(max(left / (2 * threads), rate * shortest), rate * seconds)
 
     def _smallest_chunk(self, threads: int) -> int:
         """Enough to fill the vector lanes, but not so many that a thread is left with less than its share."""
