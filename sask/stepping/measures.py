@@ -14,13 +14,17 @@ from numpy.polynomial import chebyshev
 
 from sask.compiler.trace import (
     Cell,
+    Field,
+    Flag,
     Index,
     Mask,
     Real,
+    Record,
     Stack,
     Table,
     Vector,
     derived,
+    each_register,
     finite,
     larger,
     mix,
@@ -44,6 +48,7 @@ _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).round(15)
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _TO_MEAN = sum(row / (power + 1) for power, row in enumerate(_TO_POWERS) if power % 2 == 0)
 _TOLERANCES = 10.0  # for the last coefficients, which far exceed the error
+_OVERSHOOT = 0.7  # the most by which the polynomial can pass its samples, as a share of their range
 _NARROWEST = 2.0**-40
 _PATIENCE, _MOST_PARTS = 1 << 10, 1 << 17  # parts of one step. A curve that the most do not resolve has no value
 _MOST_ITERATIONS = 40
@@ -87,12 +92,20 @@ def _derivative(coefficients: Sequence[Real]) -> list[Real]:
     return [float(power) * each for power, each in enumerate(coefficients)][1:]
 
 
+class _Part(Record):
+    """Of a step, as it is gathered."""
+
+    is_taken = Field()
+    start = Field()
+    length = Field()
+
+
 class Measures:
     def __init__(self, lanes: Lanes, method: Method) -> None:
         self._lanes, self._method, self._count = lanes, method, lanes.model.curve_count
         self._memory, self._rows = lanes.system.arguments, Table(lanes.model.curves, 64)
         self._probe, self._samples = Vector(lanes.size), Stack(_DEGREE + 1, self._count, by_lane=True)
-        self._uncertainties = Vector(self._count, by_lane=True)
+        self._uncertainties, self._part = Vector(self._count, by_lane=True), _Part()
 
     def take(self, after: Real, reached: Real) -> None:
         """Of the step to `after`, as far as `reached`, which is NaN where it is not accepted."""
@@ -105,8 +118,10 @@ class Measures:
             self._sample(begin, part, length, going.value)
             is_rough = self._doubt(going.value & (part > _NARROWEST), parts.value)
             is_taken = going.value & ~is_rough
-            for curve in span(self._count):
-                self._gather(curve, is_taken, s + begin * length, part * length)
+            self._part.is_taken, self._part.start, self._part.length = is_taken, s + begin * length, part * length
+            for _ in each_register():
+                for curve in span(self._count):
+                    self._gather(curve)
             going.value &= ~(is_taken & (part >= end - begin))
             first.update(is_taken, begin + part)
             width.value = where(is_taken, smaller(2 * part, end - first.value), part / 2)
@@ -114,17 +129,20 @@ class Measures:
             spend(100 * lanes.size + 200 * self._count)
 
     def _sample(self, begin: Real, part: Real, length: Real, wanted: Mask) -> None:
-        """The middle comes last, and stays in the probe."""
+        """The middle comes last, and stays in the probe. The step's own ends are exact."""
         lanes, probe = self._lanes, self._probe
+        start, pace = lanes.time_at(lanes.control.s), lanes.control.direction * length
+        is_inner = Flag.of(wanted & (begin > 0)), Flag.of(wanted & (begin + part < 1))
         for turn in span(_DEGREE + 1):
             index = (turn + _MIDDLE + 1) % (_DEGREE + 1)
-            theta = begin + part * Table(_SHARES)[index]
-            is_inside = wanted & (theta > 0) & (theta < 1)
-            with when(is_inside):
-                self._method.inside(theta, is_inside, probe)
-            with when(wanted & ~is_inside):
-                probe[...] = where(theta >= 1, lanes.trial, where(theta > 0, probe, lanes.x))
-            probe[lanes.size] = lanes.time_at(lanes.control.s + theta * length)
+            theta, is_end = begin + part * Table(_SHARES)[index], (index.equals(0), index.equals(_DEGREE))
+            with when(~(is_end[0] & ~is_inner[0]) & ~(is_end[1] & ~is_inner[1])):
+                self._method.inside(theta, wanted & (theta > 0) & (theta < 1), probe)
+            with when(is_end[0]):
+                probe.update(theta <= 0, lanes.x)
+            with when(is_end[1]):
+                probe.update(theta >= 1, lanes.trial)
+            probe[lanes.size] = start + theta * pace
             lanes.system.sample(probe, self._samples[index])
 
     def _fit(self, curve: Any) -> _Fit:
@@ -153,21 +171,28 @@ class Measures:
                 is_rough.value |= ~gives_up & fails
         return is_rough.value
 
-    def _gather(self, curve: Any, taken: Mask, start: Real, length: Real) -> None:
+    def _gather(self, curve: Any) -> None:
         memory, (is_open, peak, area) = self._memory, (self._rows[3 * curve + entry] for entry in range(3))
-        fit, counts = self._fit(curve), taken & (memory[is_open] > 0)
+        fit, counts = self._fit(curve), (self._part.is_taken > 0) & (memory[is_open] > 0)
+        mean = fit.mean
         with when(area):
-            memory[area] = where(counts, memory[area] + fit.mean * length, memory[area])
+            memory[area] = where(counts, memory[area] + mean * self._part.length, memory[area])
         with when(peak):
-            highest, place = Cell(memory[peak]), Cell(real(np.nan))
-            for sample, node in zip(fit.samples, _NODES.tolist(), strict=True):
-                place.update(sample > highest.value, node)
-                highest.value = larger(sample, highest.value)
-            self._climb(fit, counts, highest, place)
-            is_lost = counts & reduce(Mask.__or__, (sample.is_nan() for sample in fit.samples))
-            time = self._lanes.time_at(start + (place.value + 1) * (length / 2))
-            for row, value in ((peak, highest.value), (peak + 1, time)):
-                memory[row] = where(is_lost, np.nan, where(counts & (place.value <= 1), value, memory[row]))
+            top, bottom = reduce(larger, fit.samples), reduce(smaller, fit.samples)
+            may_rise = counts & ~((top + _OVERSHOOT * (top - bottom) < memory[peak]) & finite(mean))
+            with when(may_rise):
+                self._raise(peak, fit, may_rise)
+
+    def _raise(self, peak: Index, fit: _Fit, asked: Mask) -> None:
+        memory, highest, place = self._memory, Cell(self._memory[peak]), Cell(real(np.nan))
+        for sample, node in zip(fit.samples, _NODES.tolist(), strict=True):
+            place.update(sample > highest.value, node)
+            highest.value = larger(sample, highest.value)
+        self._climb(fit, asked, highest, place)
+        is_lost = asked & reduce(Mask.__or__, (sample.is_nan() for sample in fit.samples))
+        time = self._lanes.time_at(self._part.start + (place.value + 1) * (self._part.length / 2))
+        for row, value in ((peak, highest.value), (peak + 1, time)):
+            memory[row] = where(is_lost, np.nan, where(asked & (place.value <= 1), value, memory[row]))
 
     def _climb(self, fit: _Fit, asked: Mask, highest: Cell[Real], place: Cell[Real]) -> None:
         """Find each summit between two samples, by Newton's method within a bracket."""

@@ -17,7 +17,7 @@ bits, whatever the other lanes hold.
 
 from sask.compiler.trace.calls import Callback, call, call_fortran, call_kernel
 from sask.compiler.trace.complexes import Complex
-from sask.compiler.trace.control import Cell, each_lane, lanes_of, repeat, span, subroutine, when
+from sask.compiler.trace.control import Cell, each_lane, each_register, lanes_of, repeat, span, subroutine, when
 from sask.compiler.trace.given import derived
 from sask.compiler.trace.memory import Field, Record, Stack, Table, Vector, by_entry, largest, spend, spent, total
 from sask.compiler.trace.numbers import (
@@ -65,6 +65,7 @@ __all__ = [
     "call_kernel",
     "derived",
     "each_lane",
+    "each_register",
     "everywhere",
     "finite",
     "floor",

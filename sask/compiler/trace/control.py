@@ -105,6 +105,19 @@ def each_lane(lanes: Index) -> Iterator[Index]:
         trace.code.width, trace.lane = trace.width, None
 
 
+def each_register() -> Iterator[None]:
+    """A loop over the members, a register's worth at a time. Values from outside must come through memory.
+
+    It suits long formulas, which would not fit the registers, and branches that few members take.
+    """
+    trace = tracing()
+    width = trace.width if trace.flat else min(trace.width, trace.target.register_lanes)
+    for first in span(0, trace.width, width):
+        trace.code.width, trace.lane = width, None if trace.flat else first
+        yield
+        trace.code.width, trace.lane = trace.width, None
+
+
 def subroutine(method: Function) -> Function:
     """Write a method once however often it is called. It takes values and memory, and may return a value.
 
