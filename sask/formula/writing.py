@@ -44,8 +44,6 @@ def written(tree: Node, states: Sequence[str]) -> str:
             text = current.value[1]
         elif op == "table":
             text = f"{current.value.name}({texts[args[0]][0]})"
-        elif op == "memory" and isinstance(current.value, tuple) and current.value[0] == "piece":
-            text = "table"
         elif args:
             text = f"{op}({', '.join(texts[arg][0] for arg in args)})"
         else:

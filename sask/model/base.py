@@ -142,6 +142,7 @@ class Model(ABC):
         self.memory_changes = sum(target.op == "memory" for target in changes)
         self.has_rules = bool(changes or breaks)
         self.reported = np.array([self._leaves[kept].value for kept in rules.reported], np.int64)
+        self.effect_count = len(rules.field_changes)
         self.acting_change = changes.index(ACTING) if rules.field_changes else 0
 
         self._dependences = dependences(self.equations, self.states + 1)

@@ -13,11 +13,12 @@ from dataclasses import dataclass
 from sask.formula.derivative import along, jacobian
 from sask.formula.logic import FALSE, at_most, below, both, choice, denied, either, is_finite, is_nan
 from sask.formula.tree import TIME, Node, containing, leaf, node, number, substitute, walk
-from sask.model.rules import DIRECTION, ROUNDING, RTOL, Rules
+from sask.model.rules import AGAIN, DIRECTION, ROUNDING, RTOL, Rules
 from sask.model.switches import Switches
 
 JOINS = ("and", "or", "not")
 SLIVER = sys.float_info.min
+_AHEAD = 32  # roundings of time
 _NEAR = 1024  # roundings, within which a crossing has been located. Farther off, the level has jumped
 
 
@@ -77,7 +78,7 @@ class _Comparison:
     test: Node
     holds: Node  # NaN where it is to be taken afresh
     crossed: Node  # at this very time
-    rebounds: Node  # how far beyond the level it was turned back, or 0
+    rebounds: Node  # how far it may lie on the wrong side of the level while it heads away, or 0
 
     @property
     def level(self) -> Node:
@@ -108,35 +109,33 @@ class Conditions:
         levels = [each.level for each in followed]
         rates = [number(0)] * len(levels) if self._has_fields else along(levels, motion)
         for each, rate in zip(followed, rates, strict=True):
-            self._follow(each, DIRECTION * rate, bool(containing([rate], "state", "memory")), present)
+            self._follow(each, DIRECTION * rate, present)
         return {each.holds: rules.changes[each.holds] for each in followed}
 
-    def _follow(
-        self, each: _Comparison, rate: Node, can_turn: bool, present: Callable[[Sequence[Node]], list[Node]]
-    ) -> None:
-        rules, (left, right) = self._rules, each.test.args
+    def _follow(self, each: _Comparison, rate: Node, present: Callable[[Sequence[Node]], list[Node]]) -> None:
+        rules, rebounds, (left, right) = self._rules, each.rebounds, each.test.args
         slack = 4 * sys.float_info.epsilon * node("min", node("abs", left) + node("abs", right), sys.float_info.max)
         room, away = (choice(each.holds, -value, value) for value in (each.level, rate))
-        rebounds = each.rebounds if can_turn else FALSE
         leaving = node("min", node("max", room + slack, away), room + slack + 2 * rebounds)
-        margin = choice(rebounds, leaving, room + slack)
-        rules.margins.append(margin)
+        rules.margins.append(margin := choice(rebounds, leaving, room + slack))
         margin, room, away, rate, slack, test = present([margin, room, away, rate, slack, each.test])
-        is_fresh = either(is_nan(each.holds), both(node("eq", room, 0), denied(rebounds)))
-        holds = rules.changes[each.holds] = choice(
-            is_fresh, test, choice(below(margin, 0), denied(each.holds), each.holds)
-        )
-        if not can_turn:
-            return
+        is_fresh = either(is_nan(each.holds), both(node("eq", room, 0), denied(rebounds), AGAIN))
+        # A crossing that only rounding puts after this time belongs to it.
+        is_due = both(denied(AGAIN), is_finite(away), below(away, 0), at_most(room + _AHEAD * ROUNDING * away, 0))
+        is_reached = both(node("eq", room, 0), denied(rebounds), node("ne", test, each.holds))
+        crosses = either(below(margin, 0), is_due, is_reached)
+        holds = rules.changes[each.holds] = choice(is_fresh, test, choice(crosses, denied(each.holds), each.holds))
         flips = node("eq", holds + each.holds, 1)
-        is_near = at_most(node("abs", room), _NEAR * (slack + node("abs", rate) * ROUNDING + rebounds))
+        blur = node("abs", rate) * ROUNDING
+        is_near, depth = at_most(node("abs", room), _NEAR * (slack + blur + rebounds)), node("abs", room) + _NEAR * blur
         stays = both(each.crossed, either(denied(is_fresh), node("eq", room, 0)))
         crossed = rules.changes[each.crossed] = choice(flips, both(is_near, below(away, 0)), stays)
-        rules.changes[each.rebounds] = choice(either(is_fresh, flips, below(0, room)), 0, rebounds)
+        lasting = choice(either(is_fresh, below(0, room)), 0, rebounds)
+        rules.changes[rebounds] = choice(flips, choice(both(is_due, at_most(0, room)), depth + SLIVER, 0), lasting)
         # At rest on the level, it has the truth of an equality.
         rests = both(node("eq", rate, 0), holds if each.test.op == "lt" else denied(holds))
         turns = both(crossed, either(choice(holds, below(0, rate), below(rate, 0)), rests))
-        self._turning[each] = turns, node("abs", room) + _NEAR * node("abs", rate) * ROUNDING + SLIVER
+        self._turning[each] = turns, depth + SLIVER
 
     def disturb(self, moved: Callable[[Node], Node]) -> None:
         """`moved` tells whether an event changes a formula's value in this round."""

@@ -76,6 +76,7 @@ class Events:
             return self._queued(place, both(test, denied(held)), TRUE if event.is_persistent else test)
         firing, values = schedule(rules, event), [value for _, value in event.effects]
         self._refuse(place, firing.is_faulty)
+        self._refuse(place, firing.piles_up, Ending.PILE_UP)
         is_foreseen = event.delay is None or not containing([event.delay, *event.times], "state", "time", "memory")
         if event.keeps_values or not is_foreseen:
             firing.take(firing.is_due)

@@ -196,7 +196,6 @@ class FieldModel(Model):
         self._margins, self._changes = substitute(self._margins, as_rows), substitute(self._changes, as_rows)
         self.samples = substitute(self.samples, as_rows)
         self.reduction_count = len(least)
-        self.effect_count = len(self.field_changes)
         effects = [self.field_changes.get(row, leaf("row", row)) for row in range(self.states)]
         self.rates, self.reductions, self.effects = self._programs(
             self.equations,

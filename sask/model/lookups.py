@@ -93,6 +93,12 @@ class Lookups:
             self._faults.append((below(margin, 0), self._culprits[table.name]))
 
     def guard(self, new_modes: dict[Node, Node]) -> None:
+        """After the rules for switches and roots, whose culprits it gives the tables' names again."""
+        for table, piece in reversed(self._frozen.items()):
+            culprits = self._rules.culprits
+            culprits[:] = [
+                each if isinstance(each, str) else substitute([each], {piece: table})[0] for each in culprits
+            ]
         for fault, culprit in self._faults:
             (is_outside,) = substitute([fault], new_modes)
             self._rules.change(CULPRIT, is_outside, culprit)

@@ -4,11 +4,23 @@ import math
 from collections.abc import Sequence
 
 from sask.formula.logic import FALSE, TRUE, at_most, below, both, choice, denied, either, is_nan
-from sask.formula.tree import TIME, Node, leaf, node, substitute, walk
+from sask.formula.tree import TIME, Node, containing, leaf, node, rewrite, substitute, walk
 from sask.model.conditions import is_pointwise, margin_of, uncertainty, with_smooth_sides
 from sask.model.problem import Measure
+from sask.model.roots import is_root
 from sask.model.rules import AGAIN, ELAPSED, NOW, ROUNDING, Curve, Rules, distance_to
 from sask.model.switches import Switches
+
+_TOLERANCES_OFF = 100.0
+
+
+def _forgiving(part: Node) -> Node:
+    """Under a root, what only the solver's error puts below zero counts as zero."""
+    if not (is_root(part) and containing(part.args[:1], "state")):
+        return part
+    base, *exponent = part.args
+    has_strayed = both(below(base, 0), below(-_TOLERANCES_OFF * uncertainty(base), base))
+    return node(part.op, choice(has_strayed, 0, base), *exponent)
 
 
 class Measures:
@@ -61,6 +73,7 @@ class Measures:
         (formula,) = self._switches.freeze([measure.formula])
         # A narrow bell shows in no sample of a step, unless one ends at its middle.
         self._switches.watch_turns(measure.formula, [part for part in walk([formula]) if part.op in ("exp", "cosh")])
+        formula = formula if self._has_fields else rewrite([formula], _forgiving)[0]
         formula = -formula if measure.kind.endswith("min") else formula
         return -node("least", -formula) if self._has_fields and is_pointwise(formula) else formula
 

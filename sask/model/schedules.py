@@ -1,29 +1,37 @@
 """When a timed event is due. Times are distances from the start, whichever way time runs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import add
 from typing import NamedTuple
 
+import numpy as np
+
 from sask.formula.logic import FALSE, TRUE, at_most, below, both, choice, denied, either, is_finite, is_nan
+from sask.formula.tables import Column
 from sask.formula.tree import Node, containing, node, number
 from sask.model.problem import Event
-from sask.model.rules import ELAPSED, NOW, ROUNDING, START, Rules, distance_to
+from sask.model.rules import DIRECTION, ELAPSED, GATE, NOW, ROUNDING, START, Rules, distance_to
 
 _SHORT_BY_ROUNDING = 1e-12  # a count such as 0.3/0.1
+_FEW_TIMES = 8
+_NO_TIME, _MANY = 1e-10, 1000  # a period, of the time ahead, and how often it may then come round
 
 
 class Schedule(NamedTuple):
     is_due: Node
     is_faulty: Node
     take: Callable[[Node], None]  # moves on to the next occurrence where its argument holds
+    piles_up: Node = FALSE
 
 
 def schedule(rules: Rules, event: Event, lag: Node | None = None) -> Schedule:
     """The event's occurrences one by one, or the times that follow them by a constant `lag`."""
     if event.every is not None:
         return _periodic(rules, event, lag)
+    if len(event.at) > _FEW_TIMES and all(time.op == "number" for time in event.at):
+        return _tabulated(rules, event.at, lag)
     times = [distance_to(time) for time in event.at]
     return _movable(rules, times) if containing(times, "memory") else _listed(rules, times, lag)
 
@@ -46,6 +54,16 @@ def _listed(rules: Rules, times: list[Node], lag: Node | None) -> Schedule:
     return Schedule(
         below(taken, passed), either(*map(is_nan, times)), lambda where: rules.change(taken, where, taken + 1)
     )
+
+
+def _tabulated(rules: Rules, times: Sequence[Node], lag: Node | None) -> Schedule:
+    """Plain numbers can be sorted, and so cost the same however many they are."""
+    taken = rules.remember(("taken", len(rules.memory)), 0)
+    place = taken + reduce(add, (denied(_is_reached(distance_to(time))) for time in times))
+    column = Column(np.r_[-np.inf, np.sort([time.value for time in times]), np.inf])
+    due = _later(distance_to(column.at(choice(below(0, DIRECTION), place + 1, len(times) - place))), lag)
+    rules.wake_at(due)
+    return Schedule(at_most(due, NOW), FALSE, lambda where: rules.change(taken, where, taken + 1))
 
 
 def _movable(rules: Rules, times: list[Node]) -> Schedule:
@@ -94,7 +112,8 @@ def _periodic(rules: Rules, event: Event, lag: Node | None) -> Schedule:
         for kept, value in notes.items():
             rules.change(kept, where, value)
 
-    return Schedule(both(at_most(due, NOW), is_sound), denied(is_sound), take)
+    piles_up = both(below(_MANY, taken), is_finite(due), below(period, _NO_TIME * distance_to(GATE)))
+    return Schedule(both(at_most(due, NOW), is_sound), denied(is_sound), take, piles_up)
 
 
 def _is_near_or_after(a: Node, b: Node) -> Node:

@@ -26,7 +26,8 @@ class Reports:
     def events(self) -> Array:
         """[member, event, (count, first, last)]"""
         events = self._events.copy()
-        events[events[..., 0] == 0, 1:] = np.nan
+        if events.size:
+            events[events[..., 0] == 0, 1:] = np.nan
         return events
 
     def measures(self, members: Members, elapsed: Array, has_succeeded: NDArray[np.bool_]) -> Array:

@@ -40,6 +40,10 @@ def described(value: Any) -> str:
     return "nothing" if value is None else str(value).lower()
 
 
+def without_nulls(entries: dict[str, Any]) -> dict[str, Any]:
+    return {key: entry for key, entry in entries.items() if entry is not None}
+
+
 class Checker:
     """Each reader returns None for a value that it has refused."""
 

@@ -8,7 +8,7 @@ from sask.formula.lexer import Place
 from sask.formula.scope import Uses
 from sask.formula.tree import Node, leaf
 from sask.model.problem import MEASURE_KINDS, Measure
-from sask.spec.checker import Checker
+from sask.spec.checker import Checker, without_nulls
 from sask.spec.document import Path
 from sask.spec.formulas import OF_PARAMETERS, RUNNING, at_start, read_condition, why_no_name
 from sask.spec.plan import Time
@@ -24,7 +24,7 @@ _ROUNDING = 1e-12  # of the span
 
 
 def read_measures(check: Checker, value: Any, time: Time | None) -> tuple[Measure, ...]:
-    given = check.mapping(value, PATH, f"{{peak: {_EXAMPLE}}}")
+    given = without_nulls(check.mapping(value, PATH, f"{{peak: {_EXAMPLE}}}"))
     if not given or not check.within("max_measures", len(given), PATH, "measures", "Use fewer"):
         return ()
     return tuple(filter(None, (_measure(check, name, entry, time) for name, entry in given.items())))

@@ -11,7 +11,7 @@ from sask.formula.spelling import did_you_mean, quoted
 from sask.formula.tables import leniently
 from sask.formula.tree import SPACE, Node, containing, leaf, number
 from sask.model.problem import Axis, Domain, Problem
-from sask.spec.checker import Checker, described
+from sask.spec.checker import Checker, described, without_nulls
 from sask.spec.designs import parameter_of
 from sask.spec.document import Path
 from sask.spec.equations import read_equations
@@ -88,7 +88,8 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
     if not isinstance(stop, str | None):
         stop = check.fault(("problem", "stop"), f"Expected a comparison such as h < 0, not {described(stop)}.")
     has_domain = sections.get("domain") is not None
-    tables, written_tables = read_tables(check, sections.get("tables") or {})
+    given_events, given_tables = (without_nulls(sections.get(key) or {}) for key in ("events", "tables"))
+    tables, written_tables = read_tables(check, given_tables)
     texts = Texts(
         _texts(check, "equations", equations),
         tuple(
@@ -101,7 +102,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         stop,
         tuple(filter(None, map(parameter_of, targets))),
         has_domain,
-        set_by(sections.get("events") or {}),
+        set_by(given_events),
         tuple(tables.items()),
     )
     formulas = parse_formulas(texts, check.limits)
@@ -121,7 +122,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         name: trees["initial"].get(name) or _start(check, name, value, has_domain, domain)
         for name, value in initial.items()
     }
-    events = read_events(check, sections.get("events") or {}, states, parameters)
+    events = read_events(check, given_events, states, parameters)
     shown = trees["observables"]
     looking_up = containing(shown.values(), "table") if tables else set()
     problem = Problem(
@@ -147,7 +148,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         "exact": exact,
         "stop": stop,
         "domain": domain and {"x": {"interval": list(domain.axes[0][:2]), "points": domain.points}},
-        "events": sections.get("events"),
+        "events": given_events,
         "tables": written_tables,
     }
     return problem, {key: value for key, value in spec.items() if value}

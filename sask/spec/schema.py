@@ -183,7 +183,7 @@ def spec_schema() -> Schema:
         time=time,
         solver=_solver(),
         sweep=_sweep(),
-        measures=_named("Numbers to take from each member's continuous solution, by name", _measure()),
+        measures=_named("Numbers to take from each member's continuous solution, by name", _or_null(_measure())),
         reference=_choice("Which members also get a much tighter solve, to measure their error (sample)", REFERENCES),
         time_limit=_number("Seconds of workers' time, past which the job is cancelled and can be resumed"),
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sask.compiler.trace import Cell, Index, Mask, Real, floor, repeat, smaller, span, when, where
+from sask.compiler.trace import Cell, Index, Mask, Real, floor, largest, repeat, smaller, span, when, where
 from sask.model.endings import Ending
 from sask.model.rules import AGAIN, ALARM, ELAPSED, ENDING, GATE, ROW
 from sask.stepping.lanes import ARRIVED, SETTLED, Lanes
@@ -20,6 +20,8 @@ def settle(lanes: Lanes) -> None:
     with when(lanes.model.change_count):
         restless = _change(lanes, arrived)
         control.update(arrived, ending=where(restless, Ending.CHATTERS, memory[ROW[ENDING]]))
+    with when(lanes.model.effect_count):  # the rules do not see a field's new values
+        control.update(arrived & ~(largest(abs(lanes.x)) < np.inf), ending=Ending.BAD_EVENT)
     alarm = where(memory[ROW[ALARM]] > control.s, memory[ROW[ALARM]], np.inf)
     control.update(arrived, limit=smaller(alarm, limit), arrival=SETTLED)
 

@@ -96,6 +96,8 @@ def test_outputs_show_the_state_after_an_event():
         ({"every": 0.1, "from": -0.3, "count": "0.5/0.1"}, 2, 0, 0.1),
         ({"every": 1, "count": 0}, 0, None, None),
         ({"at": [7, -1, 2, 2, 10, 11]}, 4, 2, 10),
+        ({"at": [7, -1, 2, 2, 10, 11, 0, 3, 4, 12]}, 7, 0, 10),
+        ({"when": "c >= 10"}, 1, 10, 10),
         ({"when": "t > 0"}, 1, 0, 0),
         ({"when": "t >= 0"}, 0, None, None),
         ({"when": "t <= 0", "at_start": True}, 1, 0, 0),
@@ -110,6 +112,22 @@ def test_when_it_fires(timing, count, first, last):
     member = still({"tick": timing | {"set": {"x": "x + 1"}}}).member(0)
     assert member["events"]["tick"] == pytest.approx({"count": count, "first": first, "last": last}, abs=1e-9)
     assert member["final"]["x"] == count
+
+
+def test_a_crossing_within_rounding_of_another_time_belongs_to_it():
+    assert still({"saw": {"when": "c >= 1", "set": {"c": 0}}}, end=7).member(0)["events"]["saw"]["count"] == 7
+    for at in (0.3, 0.7, 1, 2.9):
+        assert final({"a": {"when": f"c > {at}", "set": digit(1)}, "b": {"at": at, "set": digit(2)}}) == 12
+
+
+def test_a_long_list_of_times_either_way():
+    events = {"add": {"at": np.random.default_rng(0).permutation(200) / 2, "delay": 1, "set": {"x": "x + t"}}}
+    assert final(events, end={"start": 10, "end": 20}) == np.arange(11, 20.5, 0.5).sum()
+    assert final(events, end={"start": 20, "end": -5}) == np.arange(-1, 19.5, 0.5).sum()
+
+
+def test_a_period_of_almost_nothing_fails_by_name():
+    assert "'tick' fires again and again" in still({"tick": {"every": 1e-300}, "unset": None}).member(0)["message"]
 
 
 def test_time_may_run_backwards():
@@ -230,6 +248,11 @@ def test_fields_take_events(solver):
         result.y[0, -1, 0], np.exp(-0.15) * np.sin(x) + np.exp(-0.4) * np.sin(2 * x) / 10, atol=1e-7
     )
     np.testing.assert_allclose(result.y[0, -1, 1], np.cos(x) / 4, atol=1e-7)
+
+
+def test_a_field_that_an_event_leaves_undefined_fails_even_at_the_end():
+    events = {"odd": {"at": 1, "set": {"u": "log(u)"}}}
+    assert "'odd'" in solve({"u": "u_xx"}, {"u": "sin(x)"}, 1, domain=periodic(8), events=events).member(0)["message"]
 
 
 def test_a_derivative_may_stand_in_conditions_and_observables():

@@ -99,6 +99,13 @@ def test_noise_is_not_chased():
     assert found["zero"] == pytest.approx(0, abs=1e-15)
 
 
+def test_a_root_of_what_runs_down_to_zero():
+    assert values({"out": {"integral": "sqrt(h)"}}, {"h": "-sqrt(h)"}, {"h": 1}, 5)["out"] == pytest.approx(1)
+    assert values({"m": {"integral": "x^n"}}, {"x": "-x"}, {"x": 1}, 200, parameters={"n": 1.5})["m"] == pytest.approx(
+        2 / 3
+    )
+
+
 def test_around_events():
     measures = {
         "peak": {"max": "c"},

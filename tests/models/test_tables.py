@@ -90,6 +90,10 @@ def test_leaving_a_table_fails_by_name(rate, problem, ends):
         assert "table 'f', which runs from 0 to 4" in member["message"]
 
 
+def test_a_message_shows_a_table_as_it_was_written():
+    assert "drive 3 - f(t) below zero" in solve({"w": "sqrt(3 - f(t))"}, {"w": 0}, 4, tables=RAMP).member(0)["message"]
+
+
 def test_a_step_for_each_corner_and_none_for_a_dry_spell():
     hours = np.arange(8761.0)
     rain = np.where(hours // 24 % 5 == 0, RANDOM.uniform(0, 1, len(hours)), 0)
