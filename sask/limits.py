@@ -22,7 +22,8 @@ class Limits(NamedTuple):
     max_expanded_terms: int = 1_000_000_000
     max_states: int = 10_000
     max_names: int = 100_000
-    max_points: int = 131_072
+    max_points: int = 786_432
+    max_walled_points: int = 1025
     max_outputs: int = 1_000_000
     max_breaks: int = 10_000
     max_events: int = 1000

@@ -74,12 +74,10 @@ def derivative_symbol(points: int, length: float, order: int) -> NDArray[np.comp
     return symbol
 
 
-def evaluate(
-    roots: Sequence[Node], leaves: Mapping[Node, ArrayLike], period: tuple[int, float] = (1, 1.0)
-) -> list[Array]:
+def evaluate(roots: Sequence[Node], leaves: Mapping[Node, ArrayLike], grid: Any = None) -> list[Array]:
     """The trees' values, broadcast over the arrays given for their leaves.
 
-    `dx` acts along the last axis, a periodic grid of `period` = (points, length). Undefined values are NaN.
+    Fields lie along the last axes, on `grid`, which is a `Domain`. Undefined values are NaN.
     """
     order = _order(tuple(roots), frozenset(leaves))
     values: dict[Node, Any] = {}
@@ -93,11 +91,11 @@ def evaluate(
                 if current not in values:
                     # Integrals over one range are taken together, as their bodies often share most of their work.
                     alike = [other for other in order if other.op == "integral" and _range(other) == _range(current)]
-                    values |= dict(zip(alike, _integrate(alike, leaves, period), strict=True))
+                    values |= dict(zip(alike, _integrate(alike, leaves, grid), strict=True))
             else:
                 args = [values[arg] for arg in current.args]
-                if current.op == "dx":
-                    values[current] = _differentiate(args[0], current.value, *period)
+                if current.op in ("dx", "least", "average", "noise"):
+                    values[current] = _on_grid(current, args[0], grid)
                 elif current.op == "table":
                     values[current] = evaluate([_lookup(current.value)], {_ARGUMENT: args[0]})[0]
                 elif current.op == "entry":
@@ -126,9 +124,26 @@ def _lookup(table: Any) -> Node:
     return table.at(_ARGUMENT)
 
 
-def _differentiate(field: Array, order: int, points: int, length: float) -> Array:
-    field = np.broadcast_to(field, (*field.shape[:-1], points))
-    return np.fft.irfft(np.fft.rfft(field) * derivative_symbol(points, length, order), points)
+def _on_grid(operation: Node, argument: Array, grid: Any) -> Array:
+    fields = np.broadcast_to(argument, np.broadcast_shapes(np.shape(argument), grid.shape))
+    if operation.op == "dx":
+        return grid.differentiate(fields, operation.value)
+    if operation.op == "noise":
+        return _noise(fields, np.arange(grid.points, dtype=np.uint64).reshape(grid.shape))
+    outer = fields.shape[: -len(grid.shape)]
+    flat = (fields if operation.op == "least" else fields * grid.weights).reshape(*outer, grid.points)
+    return (flat.min(axis=-1) if operation.op == "least" else flat.sum(axis=-1)).reshape(*outer, *[1] * len(grid.shape))
+
+
+def _noise(seeds: Array, points: NDArray[np.uint64]) -> Array:
+    """By SplitMix64 (Steele, Lea and Flood, 2014). Stored jobs depend on these numbers, so they must never change."""
+
+    def mixed(bits: Any) -> Any:
+        bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9
+        bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB
+        return bits ^ (bits >> 31)
+
+    return (mixed(mixed((seeds + 0.0).view(np.uint64)) + (points + 1) * 0x9E3779B97F4A7C15) >> 11) * 2.0**-52 - 1
 
 
 @cache
@@ -145,9 +160,9 @@ def _range(integral: Node) -> tuple[Any, ...]:
     return integral.value, *integral.args[1:]
 
 
-def _integrate(integrals: list[Node], leaves: Mapping[Node, ArrayLike], period: tuple[int, float]) -> list[Array]:
+def _integrate(integrals: list[Node], leaves: Mapping[Node, ArrayLike], grid: Any) -> list[Array]:
     bodies, (dummy, *limits) = [integral.args[0] for integral in integrals], _range(integrals[0])
-    lower, upper = evaluate(limits, leaves, period)
+    lower, upper = evaluate(limits, leaves, grid)
     used = set(walk(bodies))
     shape = np.broadcast_shapes(
         lower.shape, upper.shape, *(np.shape(leaves[known]) for known in leaves if known in used)
@@ -158,7 +173,7 @@ def _integrate(integrals: list[Node], leaves: Mapping[Node, ArrayLike], period: 
     for first in range(0, len(nodes), block):
         fractions, shares = (part[first : first + block].reshape(-1, *[1] * len(shape)) for part in (nodes, weights))
         points = {**leaves, leaf("dummy", dummy): lower + (upper - lower) * fractions}
-        for index, values in enumerate(evaluate(bodies, points, period)):
+        for index, values in enumerate(evaluate(bodies, points, grid)):
             terms = np.multiply(shares, values, out=np.empty((len(shares), *shape)))
             terms[0] += totals[index]
             # A running sum adds in one order however the nodes are blocked.

@@ -70,6 +70,15 @@ def _extreme(op: str) -> Function:
     return Function(lambda *args: reduce(partial(apply, op), args), 2, MANY, "a, b, ...")
 
 
+def _extreme_of_field(op: str) -> Function:
+    def build(*args: Node) -> Node:
+        if len(args) > 1:
+            return FUNCTIONS[op].build(*args)
+        return node("least", args[0]) if op == "min" else -node("least", -args[0])
+
+    return Function(build, 1, MANY, "a, b, ...")
+
+
 def _heaviside(x: Node, at_zero: Node | None = None) -> Node:
     step = apply("mul", number(0.5), apply("add", apply("sign", x), _ONE))
     return step if at_zero is None else apply("if", apply("eq", x, _ZERO), at_zero, step)
@@ -90,6 +99,11 @@ def _derivative(field: Node, order: Node = _ONE) -> Node:
     if order.op != "number" or order.value not in range(1, HIGHEST_DERIVATIVE + 1):
         raise Undefined(f"The order of dx must be a whole number from 1 to the limit of {HIGHEST_DERIVATIVE}.")
     return _ZERO if field.op == "number" else node("dx", field, value=int(order.value))
+
+
+def _along_y(field: Node, order: Node = _ONE) -> Node:
+    along_x = _derivative(field, order)
+    return node("dx", field, value=(0, along_x.value)) if along_x.args else _ZERO
 
 
 def _integral(body: Node, variable: Node, lower: Node, upper: Node) -> Node:
@@ -127,6 +141,23 @@ FUNCTIONS = {
     "dx": DERIVATIVE,
     "integral": INTEGRAL,
 }
+_ON_LINE = {
+    "lap": Function(lambda u: _derivative(u, number(2)), usage="expression"),
+    "mean": Function(lambda u: node("least", node("average", u)), usage="expression"),
+    "noise": Function(partial(node, "noise"), usage="seed"),
+    "min": _extreme_of_field("min"),
+    "max": _extreme_of_field("max"),
+}
+# By the number of dimensions.
+FIELD_FUNCTIONS: tuple[dict[str, Function], ...] = (
+    {},
+    _ON_LINE,
+    _ON_LINE
+    | {
+        "dy": Function(_along_y, 1, 2, "expression, order"),
+        "lap": Function(lambda u: apply("add", _derivative(u, number(2)), _along_y(u, number(2))), usage="expression"),
+    },
+)
 _FORTRAN_DOUBLES = "abs sign sqrt exp log log10 sin cos tan asin acos atan atan2 sinh cosh tanh erf erfc"
 _INVERTED = "sin cos tan tan2 sec csc cot sinh cosh tanh sech csch coth"
 _ALIASES = {
@@ -138,6 +169,7 @@ _ALIASES = {
     **dict.fromkeys(("maximum", "amax1", "dmax1"), "max"),
     **dict.fromkeys(("fabs", "absolute"), "abs"),
     **dict.fromkeys(("fmod", "dmod"), "rem"),
+    **dict.fromkeys(("laplace", "laplacian"), "lap"),
     "alog10": "log10",
     "modulo": "mod",
     "power": "pow",
@@ -146,6 +178,7 @@ _ALIASES = {
 }
 
 
-def find_function(word: str) -> Function | None:
+def find_function(word: str, dimensions: int = 0) -> Function | None:
     name = canonical(word).lower()
-    return FUNCTIONS.get(_ALIASES.get(name, name))
+    name = _ALIASES.get(name, name)
+    return FIELD_FUNCTIONS[dimensions].get(name) or FUNCTIONS.get(name)

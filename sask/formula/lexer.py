@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sask.formula import signs
-from sask.formula.functions import DERIVATIVE, FUNCTIONS, INTEGRAL, Function, find_function
+from sask.formula.functions import DERIVATIVE, FIELD_FUNCTIONS, FUNCTIONS, INTEGRAL, Function, find_function
 from sask.formula.scope import Formula, FormulaError, Scope, Unusable, Uses
 from sask.formula.spelling import WORDS, canonical, did_you_mean, quoted
 from sask.formula.tree import Node, leaf, node, number
@@ -19,6 +19,7 @@ _NUMBER = re.compile(r"([0-9.]+)(([eEdD])([-+]?)[0-9]+)?")
 _FLAT_POWER = re.compile(r"10(-[0-9]{1,2}|[1-9][0-9]?)(?![0-9.])")
 _EQUATION_NUMBER = re.compile(r"(?<=\s)\([0-9]+(?:\.[0-9]+)*[a-f]?\)")
 _LIBRARY_CONSTANTS = {"pi": math.pi, "e": math.e, "tau": math.tau}
+_ARGUMENTS = ("(t)",), ("(x,t)", "(t,x)"), ("(x,y,t)", "(t,x,y)")  # by the number of dimensions
 _DEEPER = dict.fromkeys(signs.CLOSING, 1) | dict.fromkeys(signs.CLOSING.values(), -1)
 _DESCRIPTIONS = {
     Uses.PARAMETER: "a parameter",
@@ -28,7 +29,10 @@ _DESCRIPTIONS = {
     Uses.SPACE: "x",
     Uses.INTEGRAL: "an integral",
     Uses.INTEGRATED: "an integral",
+    Uses.REDUCTION: "the mean, min or max of a field",
+    Uses.NOISE: "noise",
 }
+_FIELD_USES = {"noise": Uses.NOISE | Uses.SPACE} | dict.fromkeys(("mean", "min", "max"), Uses.REDUCTION | Uses.SPACE)
 
 
 class Word(NamedTuple):
@@ -217,7 +221,7 @@ class Lexer:
         elif self._scope.tables and (name := self._scope.declared(word.text) or "") in self._scope.tables:
             yield from self._call(word, self._table(word, name))
             return
-        elif (function := find_function(word.text.rpartition(".")[2])) and self._is_call(word):
+        elif (function := self._function(word)) and self._is_call(word):
             yield from self._call(word, function)
             return
         else:
@@ -228,6 +232,13 @@ class Lexer:
         self.terms += 1
         self._last = word
         yield Token("VALUE", tree, word)
+
+    def _function(self, word: Word) -> Function | None:
+        """Those that only fields have give way to a user's own name."""
+        name = word.text.rpartition(".")[2]
+        return find_function(
+            name, 0 if self._scope.declared(word.text) and not find_function(name) else self._scope.dimensions
+        )
 
     def _table(self, word: Word, name: str) -> Function:
         if self._peek().text != "(":
@@ -328,7 +339,7 @@ class Lexer:
             return
         meaning = None if tree.op in ("time", "dummy") else self._scope.find(word.text)
         if meaning and meaning.uses & (Uses.STATE | Uses.TIME) and not self._scope.declared("t"):
-            for form in ("(x,t)", "(t,x)") if self._scope.has_domain else ("(t)",):
+            for form in _ARGUMENTS[self._scope.dimensions]:
                 if all(self._peek(ahead).text == part for ahead, part in enumerate(form)):
                     self._next += len(form)
                     return
@@ -356,6 +367,8 @@ class Lexer:
                     "dx needs problem.domain, such as {x: {interval: [0, 1], points: 64}}.", word.position
                 )
             self._use(word, Uses.SPACE)
+        if uses := self._field_uses(function):
+            self._use(word, uses)
         if power and function is DERIVATIVE:
             raise FormulaError("Write dx(u, 2) for a second derivative, or dx(u)^2 for a square.", word.position)
         yield Token("FUNCTION", (function, int(canonical(power[-1].text)) if power else 1), word)
@@ -364,6 +377,17 @@ class Lexer:
             self._use(word, Uses.INTEGRAL)
             self._integral = self._brackets[-1]
             self._integral.dummy = self._dummy(word)
+
+    def _field_uses(self, function: Function) -> Uses:
+        of_fields = FIELD_FUNCTIONS[self._scope.dimensions]
+        name = next((name for name, each in of_fields.items() if each is function), None)
+        if name in ("min", "max"):
+            depth = ahead = 1
+            while depth and (word := self._peek(ahead)) is not self._end:
+                if word.text == "," and depth == 1:
+                    return Uses.NOTHING
+                ahead, depth = ahead + 1, depth + _DEEPER.get(word.text, 0)
+        return _FIELD_USES.get(name, Uses.SPACE) if name else Uses.NOTHING
 
     def _dummy(self, integral: Word) -> str:
         """The variable of integration, which is named only after the integrand."""

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from sask.formula.spelling import canonical, did_you_mean, quoted
 from sask.formula.tables import Table
-from sask.formula.tree import SPACE, TIME, Node, node, number
+from sask.formula.tree import COORDINATES, TIME, Node, node, number
 from sask.text import printable
 
 HIGHEST_DERIVATIVE = 12
 _SHOWN = 40  # characters on either side of a fault
 _LONGEST_RUN = 24  # of names written without signs between them
-_DERIVATIVE = re.compile(rf"(.+)_(x{{1,{HIGHEST_DERIVATIVE}}})")
+_DERIVATIVE = re.compile(rf"(.+)_([xy]{{1,{HIGHEST_DERIVATIVE}}})")
 
 
 class Uses(IntFlag):
@@ -29,6 +29,8 @@ class Uses(IntFlag):
     INTEGRAL = 32
     INTEGRATED = 64  # a parameter whose formula holds an integral
     RATE = 128  # a state's derivative
+    REDUCTION = 256  # of a field to a number
+    NOISE = 512
 
 
 class Formula(NamedTuple):
@@ -61,8 +63,8 @@ class Unusable(Exception):
 class Scope:
     """Declared names come first: the built-in ones hold only where the user has not taken them."""
 
-    def __init__(self, names: Iterable[str] = (), *, has_domain: bool = False) -> None:
-        self.has_domain = has_domain
+    def __init__(self, names: Iterable[str] = (), *, dimensions: int = 0) -> None:
+        self.dimensions, self.has_domain = dimensions, dimensions > 0
         self.meanings: dict[str, Formula | None] = dict.fromkeys(names)  # None until defined, and where faulty
         self.rates: dict[Node, Node] = {}  # the equation for each `rate` leaf, once all are known
         self.tables: dict[str, Table | None] = {}  # None where faulty
@@ -71,8 +73,8 @@ class Scope:
             self._spellings.setdefault(canonical(name), []).append(name)
         self._built_in = dict.fromkeys(("pi", "π", "Pi", "PI"), Formula(number(math.pi)))
         self._built_in["t"] = Formula(TIME, Uses.TIME)
-        if has_domain:
-            self._built_in["x"] = Formula(SPACE, Uses.SPACE)
+        for name, coordinate in zip("xy"[:dimensions], COORDINATES, strict=False):
+            self._built_in[name] = Formula(coordinate, Uses.SPACE)
 
     def declared(self, word: str) -> str | None:
         """The declared name that `word` spells."""
@@ -104,6 +106,8 @@ class Scope:
             return f"{quoted(word)} is not a finite number. NaN and infinities are refused."
         if not self.has_domain and (match := _DERIVATIVE.fullmatch(word)) and self.declared(match[1]):
             return f"{start} A derivative in x needs problem.domain, such as {{x: {{interval: [0, 1], points: 64}}}}."
+        if self.dimensions < 2 and (match := _DERIVATIVE.fullmatch(word)) and self.declared(match[1]):
+            return f"{start} A derivative in y needs a y in problem.domain."
         if self.has_domain and word.endswith("x") and (field := self.declared(stem := canonical(word).rstrip("x"))):
             return f"{start} Write {field}_{canonical(word)[len(stem) :][:HIGHEST_DERIVATIVE]} for a derivative."
         if factors := self._factors(word):
@@ -116,9 +120,12 @@ class Scope:
             raise Unusable
         return meaning
 
-    def _derivative(self, word: str) -> tuple[str | None, int]:
-        match = _DERIVATIVE.fullmatch(canonical(word)) if self.has_domain else None
-        return (self.declared(match[1]), len(match[2])) if match else (None, 0)
+    def _derivative(self, word: str) -> tuple[str | None, int | tuple[int, int]]:
+        match = _DERIVATIVE.fullmatch(canonical(word))
+        if not match or not set(match[2]) <= set("xy"[: self.dimensions]):
+            return None, 0
+        in_x, in_y = map(match[2].count, "xy")
+        return self.declared(match[1]), (in_x, in_y) if in_y else in_x
 
     def _factors(self, word: str) -> list[str] | None:
         """Different known names that make up `word` when run together."""

@@ -41,11 +41,14 @@ _TWINS = str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧονυκАВЕКМНОРСТ
 _SAME_LETTER = str.maketrans("∆ɛɑɣ", "Δεαγ")
 _MOST_COMPARED = 2000
 _LONGEST_QUOTE = 60
+_LAPLACIAN = re.compile(r"∇(?:²|\^2)\s*(\w*)")
 
 
 def tidy(text: str) -> str:
     """`text` with typographic signs replaced by those on a keyboard."""
-    return text if text.isascii() else text.translate(_PLAIN)
+    if text.isascii():
+        return text
+    return _LAPLACIAN.sub(lambda found: f"laplace({found[1]})" if found[1] else "laplace", text).translate(_PLAIN)
 
 
 def is_name(text: str) -> bool:

@@ -22,6 +22,7 @@ from weakref import WeakValueDictionary
 # `integral` has arguments (body, lower, upper) and holds the dummy's name.
 # `settable` is a parameter that events set. It holds the name, and its argument is the value at the start.
 # `table` and `entry` hold a table and one of its columns.
+# `least` is a field's lowest value. `average`, its mean, always stands within a `least`. `noise` has a seed.
 COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
 SWITCHES = COMPARISONS | {"sign", "abs", "min", "max", "floor", "ceil", "mod"}
 UNARY = frozenset(

@@ -125,7 +125,7 @@ class Modes:
                         value = value.plus_product(Complex.load(_table(operator), place), factor)
                     sums[0].value, sums[1].value = value.real, value.imag
                 Complex(sums[0].value, sums[1].value).store(_table(out), first + at)
-        spend(len(products) * self.operator_size // 4)
+        spend(len(products) * self.operator_size // 2)
 
     def in_tolerances(self, change: Each, state: Vector) -> Real:
         """The square of the largest field's root mean square, by Parseval's theorem. Half of the modes are left out."""

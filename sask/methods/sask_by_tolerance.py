@@ -25,9 +25,9 @@ from sask.koopman.box import Box
 from sask.koopman.correction import CHECKS, Corrector
 from sask.koopman.kinds import level_one, on_grid
 from sask.methods import dop853
+from sask.methods.modal import has_modes
 from sask.methods.sask_by_modes import SaskByModes
 from sask.model.base import Model
-from sask.model.field import FieldModel
 from sask.stepping.adaptive import Adaptive
 from sask.stepping.lanes import Lanes, Setup
 from sask.stepping.method import Scheme, register
@@ -45,8 +45,7 @@ def choose(model: Model, solver: Solver) -> tuple[Scheme, ...]:
 
 
 def by_modes(model: Model, solver: Solver) -> tuple[Scheme, ...]:
-    has_modes = isinstance(model, FieldModel) and model.semilinear and (solver.level or 1) == 1
-    return (Scheme(SaskByModes),) if has_modes else ()
+    return (Scheme(SaskByModes),) if has_modes(model) and (solver.level or 1) == 1 else ()
 
 
 def in_boxes(model: Model, solver: Solver) -> tuple[Scheme, ...]:

@@ -21,7 +21,7 @@ from sask.model.roots import is_root
 from sask.model.rules import ACTING
 from sask.model.structure import Pattern, axes_in, dependences, union
 
-_VARYING = ("state", "time", "space", "memory", "dx", "least")
+_VARYING = ("state", "time", "space", "memory", "dx", "least", "average")
 
 
 class Linearisation(ABC):

@@ -113,10 +113,15 @@ class Convolver:
     @subroutine
     def _toeplitz(self, diagonals: Table, size: Index, x: Table, out: Table) -> None:
         """out_i = Σ_j diagonals_(size+i-j) x_j."""
-        for i in span(0, size, WIDE):
-            sums = [Cell(real(0.0)) for _ in range(0, WIDE, LANES)]
-            for j in span(size):
-                for pack, partial in enumerate(sums):
-                    partial.value += diagonals.pack(size + i - j + pack * LANES) * x[j]
+        multiply(Table(diagonals.pointer + size), -1, size, x, out)
+
+
+def multiply(columns: Table, pitch: Any, size: Any, x: Table, out: Table) -> None:
+    """By a square matrix whose columns start `pitch` apart. It spills a pack."""
+    for i in span(0, size, WIDE):
+        sums = [Cell(real(0.0)) for _ in range(0, WIDE, LANES)]
+        for j in span(size):
             for pack, partial in enumerate(sums):
-                out.set_pack(i + pack * LANES, partial.value)
+                partial.value += columns.pack(i + j * pitch + pack * LANES) * x[j]
+        for pack, partial in enumerate(sums):
+            out.set_pack(i + pack * LANES, partial.value)

@@ -9,7 +9,6 @@ import numpy as np
 
 from sask.compiler import LANES, Library, compile_kernels
 from sask.compiler.trace import (
-    Cell,
     Each,
     Index,
     Stack,
@@ -17,8 +16,7 @@ from sask.compiler.trace import (
     Vector,
     call,
     largest,
-    real,
-    smaller,
+    least,
     span,
     spend,
     subroutine,
@@ -29,11 +27,11 @@ from sask.formula.evaluate import Indices
 from sask.formula.tree import Node, leaf, number, substitute, walk
 from sask.model.base import Dynamics, Linearisation, Model, System
 from sask.model.behaviour import Care
-from sask.model.convolution import Convolutions, Convolver, plan_convolutions
+from sask.model.convolution import Convolutions, Convolver
 from sask.model.dense_lu import LARGEST_FACTORED, DenseLinearisation
 from sask.model.field_response import Response, UnstructuredError, field_response
-from sask.model.fourier import Fourier, fourier_plan
-from sask.model.programs import Circulants, Rows, Stages, schedule
+from sask.model.fourier import Fourier, FourierPlan, fourier_plan
+from sask.model.programs import LEAST, Circulants, Rows, Stages, schedule
 from sask.model.rules import ACTING, ROW
 from sask.model.semilinear import Split, split
 from sask.model.structure import Pattern
@@ -72,7 +70,7 @@ class Sheet:
     def __init__(self, system: Any, largest_program: Linked) -> None:
         self._system, self._model = system, system.model
         self._rows = Stack(largest_program.rows, self._model.points)
-        self.convolver = Convolver(largest_program.convolutions, system.fourier)
+        self.convolver = system.convolver(largest_program.convolutions)
         for axis in span(self._model.dimensions):
             self[self._model.states + 1 + axis].fill_from(Table(self._model.positions), axis * self._model.points)
 
@@ -110,9 +108,16 @@ class Sheet:
                 columns = (self._model.points + (LANES - 1)) // LANES * LANES
                 call(addresses[stage], rows, self._system.arguments, rows, columns, pitch, 1)
             for step in span(3 * first_step[stage], 3 * first_step[stage + 1], 3):
-                source, target = (Table(rows[steps[step + k]].pointer) for k in range(2))
-                is_new = step.equals(3 * first_step[stage]) | steps[step].differs(steps[(step - 3).at_least(0)])
-                self.convolver.convolve(steps[step + 2], source, is_new, target)
+                source, target, last = rows[steps[step]], rows[steps[step + 1]], (step - 3).at_least(0)
+                is_new = (
+                    step.equals(3 * first_step[stage])
+                    | steps[step].differs(steps[last])
+                    | steps[last + 2].equals(LEAST)
+                )
+                with when(steps[step + 2].equals(LEAST)):
+                    target[...] = least(source)
+                with when(steps[step + 2].differs(LEAST)):
+                    self.convolver.convolve(steps[step + 2], Table(source.pointer), is_new, Table(target.pointer))
         spend(self._model.pointwise_cost)
 
 
@@ -121,9 +126,15 @@ class FieldSystem(System):
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        self.fourier = Fourier(model.fourier)
         self._sheet = Sheet(self, model.effects)
         self._inputs = Vector(model.inputs + model.reduction_count, by_lane=True)
+
+    @cached_property
+    def fourier(self) -> Fourier:
+        return Fourier(self.model.fourier)
+
+    def convolver(self, plan: Any) -> Any:
+        return Convolver(plan, self.fourier)
 
     @subroutine
     def rates(self, point: Vector, out: Vector) -> None:
@@ -139,10 +150,7 @@ class FieldSystem(System):
             self._sheet.put_point(point)
             self._sheet.run(model.reductions)
         for index in span(model.reduction_count):
-            least = Cell(real(np.inf))
-            for at in span(model.points):
-                least.value = smaller(self._sheet[model.reductions.output + index][at], least.value)
-            self._inputs[model.inputs + index] = least.value
+            self._inputs[model.inputs + index] = least(self._sheet[model.reductions.output + index])
 
     def rule_inputs(self, point: Vector) -> Vector:
         self._reduce(point)
@@ -187,37 +195,44 @@ class FieldModel(Model):
     def __init__(self, dynamics: Dynamics, care: Care) -> None:
         assert dynamics.domain
         self.domain, self.points, self.positions = dynamics.domain, dynamics.domain.points, dynamics.domain.positions
-        self.dimensions, self.fourier = len(self.positions), fourier_plan(self.domain.shape)
+        self.dimensions = len(self.positions)
         self.inputs = len(dynamics.equations) + 1 + self.dimensions  # rows: the fields, t and the coordinates
         super().__init__(dynamics, care)
         # The rules see a field through its reductions alone, which they read as further rows.
-        least = [each for each in walk([*self._margins, *self._changes, *self.samples]) if each.op == "least"]
-        as_rows = {each: leaf("row", row) for row, each in enumerate(least, self.inputs)}
+        lowest = [each for each in walk([*self._margins, *self._changes, *self.samples]) if each.op == "least"]
+        as_rows = {each: leaf("row", row) for row, each in enumerate(lowest, self.inputs)}
         self._margins, self._changes = substitute(self._margins, as_rows), substitute(self._changes, as_rows)
         self.samples = substitute(self.samples, as_rows)
-        self.reduction_count = len(least)
+        self.reduction_count = len(lowest)
         effects = [self.field_changes.get(row, leaf("row", row)) for row in range(self.states)]
         self.rates, self.reductions, self.effects = self._programs(
             self.equations,
-            [each.args[0] for each in least] or [number(0)],
+            [each.args[0] for each in lowest] or [number(0)],
             effects if self.effect_count else [number(0)],
         )
         derivatives = sum(each.op == "dx" for each in walk(self.equations))
         self.pointwise_cost = self.cost * (1 + self.points // 8)
         self.cost = self.pointwise_cost + derivatives * self.rates.convolutions.work
 
+    @property
+    def fourier(self) -> FourierPlan:
+        return fourier_plan(self.domain.shape)
+
+    def _operators(self) -> Any:
+        return Circulants(self.domain)
+
     def _programs(self, *groups: Sequence[Node], further: int = 0) -> list[Linked]:
         """Programs for one sheet, on which some rows after x are further inputs."""
-        rows, circulants = Rows(self.inputs + further), Circulants(self.domain)
+        rows, circulants = Rows(self.inputs + further), self._operators()
         return self._linked([schedule(circulants.lower(group), rows) for group in groups], rows, circulants)
 
     def _linked(self, programs: list[Stages], rows: Rows, circulants: Circulants) -> list[Linked]:
-        convolutions = plan_convolutions(self.fourier, circulants.taps, circulants.symbols)
+        convolutions = circulants.plan()
         return [_link(program, rows, convolutions) for program in programs]
 
     @cached_property
     def pattern(self) -> Pattern:
-        return Pattern.dense(self.size, self.axes)
+        return Pattern.dense(self.size, self.axes, not self.linear)
 
     @cached_property
     def tangent(self) -> Linked:

@@ -2,86 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import prod
 from typing import NamedTuple
 
-import numpy as np
-
-from sask.formula.evaluate import Array, derivative_symbol
+from sask.formula.evaluate import Array
 from sask.formula.tables import Table
-from sask.formula.tree import COORDINATES, Node, containing, orders_of
+from sask.formula.tree import Node, containing
+from sask.model.domain import Domain, WalledDomain
 
 MEASURE_KINDS = ("max", "min", "time_of_max", "time_of_min", "integral", "mean", "first")
 MOST_WAITING = 32  # firings of one event, whose delays are not known beforehand
-
-
-class Axis(NamedTuple):
-    lower: float
-    upper: float
-    points: int
-
-
-@dataclass(frozen=True)
-class Domain:
-    """A periodic interval or rectangle, and its collocation points. A field lists them with the last axis fastest."""
-
-    axes: tuple[Axis, ...]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(axis.points for axis in self.axes)
-
-    @property
-    def points(self) -> int:
-        return prod(self.shape)
-
-    @property
-    def coordinates(self) -> list[Array]:
-        """The points along each axis."""
-        return [lower + np.arange(points) * (upper - lower) / points for lower, upper, points in self.axes]
-
-    @property
-    def positions(self) -> Array:
-        """`[axis, point]`."""
-        return np.reshape(np.meshgrid(*self.coordinates, indexing="ij"), (len(self.axes), -1))
-
-    def leaves(self, coordinates: list[Array] | None = None) -> dict[Node, Array | float]:
-        """The coordinates, or others in their place, so that they broadcast to a field."""
-        return dict(zip(COORDINATES, np.ix_(*coordinates or self.coordinates), strict=False))
-
-    @property
-    def is_periodic(self) -> bool:
-        return True
-
-    @property
-    def doubled(self) -> "Domain":
-        """With one more point in each gap."""
-        return replace(self, axes=tuple(axis._replace(points=2 * axis.points) for axis in self.axes))
-
-    def on_doubled(self, fields: Array) -> Array:
-        """By interpolation."""
-        from scipy.signal import resample
-
-        for axis, points in enumerate(self.shape, -len(self.axes)):
-            fields = resample(fields, 2 * points, axis=axis) if fields.size else np.repeat(fields, 2, axis)
-        return fields
-
-    @property
-    def x(self) -> Array:
-        return self.coordinates[0]
-
-    @property
-    def period(self) -> tuple[int, float]:
-        return self.axes[0].points, self.axes[0].upper - self.axes[0].lower
-
-    def symbol(self, derivative: int | tuple[int, int]) -> np.ndarray:
-        """Its eigenvalue for each mode, in the order of NumPy's `rfftn`."""
-        symbol = np.ones(())
-        for index, ((lower, upper, points), order) in enumerate(zip(self.axes, orders_of(derivative), strict=False)):
-            half = derivative_symbol(points, upper - lower, order)
-            mirrored = half[1 : (points + 1) // 2][::-1].conj() if index + 1 < len(self.axes) else half[:0]
-            symbol = np.multiply.outer(symbol, np.append(half, mirrored))
-        return symbol
 
 
 @dataclass(frozen=True)
@@ -155,7 +84,16 @@ class Problem:
 
     @property
     def observes_settable(self) -> bool:
-        return bool(self.settable and containing(self.observables.values(), "settable"))
+        return bool(self.settable and containing([*self.observables.values(), *self.conditions], "settable"))
+
+    @property
+    def conditions(self) -> list[Node]:
+        return [each.residual for each in self.domain.conditions] if isinstance(self.domain, WalledDomain) else []
+
+    @property
+    def has_derived_values(self) -> bool:
+        """Whether results hold more than the solver's unknowns."""
+        return bool(self.observables or self.conditions)
 
     @property
     def measure_names(self) -> list[str]:

@@ -1,15 +1,29 @@
 """Formulas on a periodic grid, as pointwise kernels with circular convolutions between them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sask.formula.evaluate import Array
 from sask.formula.tree import Node, leaf, node, number, rewrite, substitute, walk
-from sask.model.problem import Domain
+from sask.model.convolution import Convolutions, plan_convolutions
+from sask.model.domain import Domain
+from sask.model.fourier import fourier_plan
 
 Assignments = list[tuple[int, Node]]  # a kernel: the formula of each row that it writes
+LEAST = -1  # in place of an operator's index: the lowest value, at every point
+
+
+def lowered(roots: Sequence[Node], index_of: Callable[[Node], int]) -> list[Node]:
+    """The trees with all that reaches across points as a `convolve` by some operator."""
+
+    def rule(tree: Node) -> Node:
+        if tree.op not in ("dx", "average", "least"):
+            return tree
+        return node("convolve", *tree.args, value=LEAST if tree.op == "least" else index_of(tree))
+
+    return rewrite(roots, rule)
 
 
 class Circulants:
@@ -47,10 +61,12 @@ class Circulants:
         return node("convolve", formula, value=index)
 
     def lower(self, roots: Sequence[Node]) -> list[Node]:
-        """The trees with each derivative as a convolution."""
-        return rewrite(
-            roots, lambda n: node("convolve", *n.args, value=self.derivative(n.value)) if n.op == "dx" else n
+        return lowered(
+            roots, lambda tree: self.derivative(tree.value) if tree.op == "dx" else self.from_taps(self.domain.weights)
         )
+
+    def plan(self) -> Convolutions:
+        return plan_convolutions(fourier_plan(self.domain.shape), self.taps, self.symbols)
 
     def from_taps(self, taps: Array, symbol: np.ndarray | None = None) -> int:
         index = self._indices.setdefault((taps + 0.0).tobytes(), len(self.taps))

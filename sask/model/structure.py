@@ -95,6 +95,6 @@ class Pattern:
         return cls(equation, axis, curved.astype(bool), colour)
 
     @classmethod
-    def dense(cls, equations: int, axes: int) -> "Pattern":
+    def dense(cls, equations: int, axes: int, is_curved: bool = True) -> "Pattern":
         axis, equation = np.divmod(np.arange(axes * equations), equations)
-        return cls(equation, axis, np.ones(len(axis), bool), np.arange(axes))
+        return cls(equation, axis, np.full(len(axis), is_curved), np.arange(axes))

@@ -78,6 +78,12 @@ class Result:
         return domain.x if domain else None
 
     @property
+    def grid(self) -> dict[str, Array]:
+        """Each coordinate of the fields, with its points. It is empty for ordinary differential equations."""
+        domain = self._plan.problem.domain
+        return domain.grid if domain else {}
+
+    @property
     def spec(self) -> dict[str, Any]:
         """The spec that was solved, with presets expanded and defaults filled in."""
         return copy.deepcopy(self._plan.spec)

@@ -12,6 +12,7 @@ from sask.formula.evaluate import Array
 from sask.formula.tree import containing
 from sask.koopman.decomposition import Complex, Decomposition, decompose
 from sask.koopman.grids import Grid, smolyak, smolyak_size, tensor
+from sask.run.loading import dynamics_of
 from sask.run.members import Members
 from sask.spec.plan import Plan
 
@@ -85,7 +86,7 @@ class _System:
 
     def __init__(self, plan: Plan, index: int, t: float, state: ArrayLike) -> None:
         problem = plan.problem
-        if problem.settable and containing(problem.equations, "settable"):
+        if problem.settable and containing(dynamics_of(plan).equations, "settable"):
             raise UnavailableError(
                 "Events set parameters of these equations, and their values on the way are not stored. "
                 "For a spectrum, make each of them a state whose derivative is 0."
@@ -97,7 +98,7 @@ class _System:
             raise UnavailableError(f"time: member {index} has not reached t = {t:g}. Pick an earlier output time.")
         ((self.solver, _),) = plan.sweep.solvers(np.array([index]))
         self.span = float(self._member.ends[0] - plan.time.start)
-        self.uses_time = bool(containing(problem.equations, "time"))
+        self.uses_time = bool(containing(dynamics_of(plan).equations, "time"))
 
         points = range(self._state[0].size)
         self.coordinates = [f"{name}[{j}]" if problem.domain else name for name in problem.states for j in points]
@@ -117,7 +118,7 @@ class _System:
         """f at `[point, coordinate]`."""
         states = points[:, : self._state.size].reshape(-1, *self._state.shape)
         t = points[:, -1] if self.uses_time else self.t
-        values = self._member.at(self._member.problem.equations, np.zeros(len(points), np.int64), t, states)
+        values = self._member.at(dynamics_of(self._member.plan).equations, np.zeros(len(points), np.int64), t, states)
         slopes = np.ones(points.shape)
         by_state = [np.broadcast_to(value, states[:, 0].shape) for value in values]
         slopes[:, : self._state.size] = np.stack(by_state, axis=1).reshape(len(points), -1)

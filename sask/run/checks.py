@@ -9,7 +9,7 @@ from sask.run.members import Members
 from sask.run.reference import BREAKDOWNS, solve_references
 from sask.run.scouting import solve_again, suspects_among
 from sask.run.slices import Resume, positions
-from sask.run.space import measure_by_finer_grid
+from sask.run.space import free_values, measure_by_finer_grid
 from sask.stepping.batch import Batch, Stage
 from sask.stepping.options import Solver
 
@@ -79,7 +79,8 @@ class Checks:
     def _compare(self, solver: Solver, rows: Indices) -> None:
         plan, progress = self._plan, self._progress
         is_stiff = (progress.stage[rows] >= Stage.WAS_STIFF.value) | (solver.method == "implicit")
-        is_stiff &= not plan.problem.domain
+        if plan.problem.domain:
+            is_stiff[:] = bool(plan.problem.conditions)  # Chebyshev's points crowd at the walls
         indices = self._members.indices[rows]
         truth = solve_references(plan, solver, indices, progress.elapsed[rows], is_stiff, self._keeps_history)
         verdicts, endings = truth.progress.ending.tolist(), progress.ending[rows].tolist()
@@ -87,6 +88,7 @@ class Checks:
             _with_end(y[:, : truth.y.shape[1], : len(plan.problem.states)], end)
             for y, end in ((self._y[rows], progress.state[rows]), (truth.y, truth.progress.state))
         )
+        values, truths = (free_values(plan, each) for each in (values, truths))
         reached = np.minimum(progress.next_output[rows], truth.progress.next_output)
         is_known = np.arange(values.shape[1]) < reached[:, None]
         is_known[:, -1] = True

@@ -7,6 +7,8 @@ import numpy as np
 
 from sask.formula.evaluate import Array, Indices, evaluate
 from sask.formula.tree import TIME, Node, leaf
+from sask.model.domain import WalledDomain
+from sask.model.walls import completed
 from sask.spec.designs import parameter_of
 from sask.spec.plan import Plan
 
@@ -68,13 +70,18 @@ class Members:
         if settable is not None:
             leaves |= zip(self.problem.settable, map(self._column, np.ascontiguousarray(settable.T)), strict=False)
         if domain := self.problem.domain:
-            return evaluate(formulas, leaves | domain.leaves(coordinates), domain.period)
+            return evaluate(formulas, leaves | domain.leaves(coordinates), domain)
         return evaluate(formulas, leaves)
 
     def with_observables(self, rows: slice | Indices, t: Array, states: Array, settable: Array | None = None) -> Array:
         """[row, variable(, point)] from [row, state(, point)]."""
         variables = np.empty((len(states), *self.plan.sample_shape))
         variables[:, : states.shape[1]] = states
+        if isinstance(self.problem.domain, WalledDomain):
+            fields = completed(self.problem.domain)
+            for state, values in zip(fields, self.at([*fields.values()], rows, t, states, settable), strict=True):
+                variables[:, state.value] = values
+            states = variables[:, : states.shape[1]]
         for index, values in enumerate(
             self.at(list(self.problem.observables.values()), rows, t, states, settable), states.shape[1]
         ):

@@ -16,7 +16,20 @@ from sask.formula.evaluate import Array
 from sask.model.endings import FIRST_FAILURE, Ending
 
 STATUSES = ("pending", "succeeded", "failed")
-METHODS = (None, "sask", "ask", "rk4", "dop853", "dop853+sask", "rodas5p", "dop853+rodas5p", "sask+rodas5p")
+METHODS = (
+    None,
+    "sask",
+    "ask",
+    "rk4",
+    "dop853",
+    "dop853+sask",
+    "rodas5p",
+    "dop853+rodas5p",
+    "sask+rodas5p",
+    "etdrk4",
+    "etdrk4+rodas5p",
+    "etdrk4+sask",
+)
 _LISTS = ("events", "measures")
 
 

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from sask.formula.evaluate import Array, Indices
 from sask.methods import rodas5p, sask_by_modes
 from sask.methods.midpoint import BUDGET, Midpoint
+from sask.methods.modal import has_modes
 from sask.model.base import Model
 from sask.model.behaviour import Care
 from sask.model.endings import Ending
-from sask.model.field import FieldModel
 from sask.model.kinds import model_of
 from sask.run.loading import dynamics_of, new_batch
 from sask.run.members import Members
@@ -24,9 +24,9 @@ from sask.stepping.options import Solver
 _EXPLICIT_RTOL, _EXPLICIT_ATOL_SHARE = 2e-14, 1e-5
 _IMPLICIT_SHARE, _LEAST_RTOL, _MOST_RTOL = 1e-3, 1e-13, 1e-7
 _COARSE = 128  # points. Finer grids are too stiff for the midpoint rule
-_MOST_MODAL_RTOL, _FEWEST_STEPS = 1e-8, 20
+_MOST_MODAL_RTOL = 1e-8
+_LARGEST_MODAL = 150_000  # unknowns. Beyond that the budget lasts for only a few steps
 _BY_RODAS = ("auto", "implicit")
-_WORK = 1e8  # between returns to Python, where Ctrl-C is heard
 BREAKDOWNS = (Ending.BLOW_UP, Ending.UNDEFINED, Ending.STEP_UNDERFLOW, Ending.NEGATIVE_ROOT)
 
 
@@ -50,30 +50,29 @@ def solve_references(
     members, dynamics = Members(plan, indices), dynamics_of(plan)._replace(stop=None, measures=())
     batch = new_batch(members, np.full((len(indices), plan.time.count * outputs, *members.initial.shape[1:]), np.nan))
     batch = replace(batch, span=np.copysign(elapsed, batch.span), marks=batch.marks[0 if outputs else -1 :])
-    progress, unlimited = batch.progress, np.array([np.iinfo(np.int64).max])
+    progress = batch.progress
     model = model_of(dynamics, Care.LOCATED)
     # Another method's error may lie far below its tolerance.
     rtol = (
         np.clip(solver.rtol * _IMPLICIT_SHARE, _LEAST_RTOL, _MOST_RTOL) if solver.method in _BY_RODAS else _LEAST_RTOL
     )
 
-    def run(rows: Indices, tight: Solver, choose: Choice) -> None:
+    def run(rows: Indices, tight: Solver, choose: Choice, budget: float = np.inf) -> None:
         progress.state[rows], progress.ending[rows], progress.stage[rows] = (
             members.initial[rows].reshape(len(rows), -1),
             0,
             0,
         )
-        course = Course(dynamics, tight, choose, batch, rows, members.constants)
-        while course.advance(_WORK, unlimited):
-            pass
+        Course(dynamics, tight, choose, batch, rows, members.constants).finish(budget)
 
-    has_modes = isinstance(model, FieldModel) and model.semilinear
-    if len(rows := np.flatnonzero(~is_stiff)) and not (has_modes and model.points > _COARSE):
+    if len(rows := np.flatnonzero(~is_stiff)) and not (has_modes(model) and model.points > _COARSE):
         run(rows, _tighter(solver, _EXPLICIT_RTOL, _EXPLICIT_ATOL_SHARE), _explicit)
-    if has_modes and len(rows := np.flatnonzero(progress.ending != Ending.FINISHED.value)):
-        steps = int(BUDGET / sask_by_modes.step_work(model))
-        if steps >= _FEWEST_STEPS:
-            run(rows, _tighter(solver, float(min(rtol, _MOST_MODAL_RTOL)), _IMPLICIT_SHARE, steps), _by_modes)
+    if (
+        has_modes(model)
+        and model.size <= _LARGEST_MODAL
+        and len(rows := np.flatnonzero(progress.ending != Ending.FINISHED.value))
+    ):
+        run(rows, _tighter(solver, float(min(rtol, _MOST_MODAL_RTOL)), _IMPLICIT_SHARE), _by_modes, BUDGET)
     if len(rows := np.flatnonzero(progress.ending != Ending.FINISHED.value)):
         first = progress.ending[rows]
         run(

@@ -72,7 +72,7 @@ class Run:
                 done = self._checks.is_done and bool(self._progress.ending.all())
                 break
         problem = self.plan.problem
-        if problem.observables:
+        if problem.has_derived_values:
             rows, columns = positions(self.first_output, self.next_output - self.first_output)
             times = np.broadcast_to(self.plan.times(self._members.indices), self.y.shape[:2])[rows, columns]
             states = self.y[rows, columns, : len(problem.states)]
@@ -136,7 +136,7 @@ class Run:
         progress, held = self._progress, self._held
         t, final, ending = self._last_times(), self._last_states(), progress.ending.copy()
         reports = Reports(self.plan.problem, progress.reported)
-        if self.plan.problem.observables:
+        if self.plan.problem.has_derived_values:
             final = self._members.with_observables(slice(None), t, final, reports.settable)
         if self.plan.problem.events:
             ending[(ending == Ending.CHATTERS.value) & (reports.culprit < len(self.plan.problem.events))] = (

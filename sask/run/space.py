@@ -8,9 +8,10 @@ from sask.formula.evaluate import Array, Indices
 from sask.formula.tree import Node, containing, number
 from sask.methods import auto
 from sask.methods.midpoint import BUDGET
+from sask.model.domain import WalledDomain
 from sask.model.endings import Ending
 from sask.run.accuracy import allowed_error, norms
-from sask.run.loading import dynamics_of, new_batch
+from sask.run.loading import dynamics_of, is_noisy, new_batch
 from sask.run.members import Members
 from sask.spec.plan import Plan
 from sask.stepping.batch import Progress
@@ -23,13 +24,22 @@ _FIXED_RTOL = 1e-10  # of the finer solve, for a member with fixed steps
 _GROSS = 0.02  # of the solution's size: too much for any solver's grid
 _MOST_REFINEMENT = 16
 _NUDGE, _LEAST_JUMP = 1e-5, 1e-4  # of the spacing, and of the size
-_WORK = 1e8
 _STOPPED, _FINISHED = (Ending.STOPPED,), (Ending.FINISHED, Ending.LEFT_BOX_HARMLESSLY)
 
 
 def is_tabulated(initial: Node | Array) -> bool:
     """Whether a field's start is known only at the points of its own grid."""
-    return not isinstance(initial, Node) or bool(containing([initial], "noise"))
+    return not isinstance(initial, Node) or is_noisy(initial)
+
+
+def free_values(plan: Plan, unknowns: Array) -> Array:
+    """`[..., unknown]` without those that boundary conditions decide, which the solver leaves as they were."""
+    domain = plan.problem.domain
+    return (
+        unknowns[..., domain.is_free(len(plan.problem.states)).ravel()]
+        if isinstance(domain, WalledDomain)
+        else unknowns
+    )
 
 
 def solve_finer(plan: Plan, solver: Solver, index: Indices, elapsed: float) -> Array | None:
@@ -46,13 +56,7 @@ def solve_finer(plan: Plan, solver: Solver, index: Indices, elapsed: float) -> A
     batch = replace(batch, span=np.copysign([elapsed], batch.span), marks=batch.marks[-1:])
     tolerances = Solver(rtol=_FIXED_RTOL, atol=_FIXED_RTOL / 100) if solver.has_fixed_steps else solver
     dynamics, tight = dynamics_of(members.plan)._replace(stop=None), Solver(rtol=tolerances.rtol, atol=tolerances.atol)
-    course = Course(dynamics, tight, auto.choose, batch, np.zeros(1, np.int64), members.constants)
-    while course.advance(_WORK, np.ones(1, np.int64)):
-        # It gives up as soon as it looks like passing its budget.
-        if not batch.progress.ending[0] and course.spent * elapsed > BUDGET * max(
-            batch.progress.elapsed[0], elapsed / 8
-        ):
-            return None
+    Course(dynamics, tight, auto.choose, batch, np.zeros(1, np.int64), members.constants).finish(BUDGET)
     every_other = batch.progress.state.reshape(-1, *finer.shape)[:, *[slice(None, None, 2)] * len(finer.shape)]
     return every_other.reshape(1, -1) if batch.progress.ending[0] == Ending.FINISHED else None
 
@@ -62,7 +66,8 @@ def measure_by_finer_grid(members: Members, progress: Progress, row: int, solver
     finer = solve_finer(members.plan, solver, members.indices[[row]], float(progress.elapsed[row]))
     if finer is None:
         return
-    measured = norms((progress.state[row] if truth is None else truth)[None], finer)[0]
+    coarse = progress.state[row] if truth is None else truth
+    measured = norms(*(free_values(members.plan, each) for each in (coarse[None], finer)))[0]
     # Within the tolerances, the difference may be all the finer solve's error in time.
     is_in_time = (
         measured[1] <= allowed_error(replace(solver, method="auto", checkpoints=None), np.abs(finer).max()) / 1e3
@@ -98,10 +103,12 @@ def _jumps_at_ends(members: Members) -> Array:
         formula
         for name, formula in zip(members.problem.states, members.problem.initial, strict=True)
         if isinstance(formula, Node)
-        and not containing([formula], "noise", "dx")
+        and not containing([formula], "noise", "dx", "least")
         and f"initial.{name}" not in members.swept
     ]
-    for axis, (lower, upper, points) in enumerate(domain.axes if formulas and domain.is_periodic else ()):
+    for axis, (lower, upper, points) in enumerate(
+        domain.axes if formulas and not isinstance(domain, WalledDomain) else ()
+    ):
         coordinates, nudge = [*domain.coordinates], _NUDGE * (upper - lower) / points
         coordinates[axis] = np.array([lower, lower + nudge, upper - nudge, upper])
         for values in members.at(formulas, slice(None), members.plan.time.start, coordinates=coordinates):

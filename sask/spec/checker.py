@@ -20,7 +20,7 @@ CONSTANT = Place(Uses.PARAMETER | Uses.INTEGRATED, "this must be one number for 
 _NO_NAMES = Scope()
 _ELSEWHERE = {
     **dict.fromkeys(("equations", "parameters", "initial", "definitions", "observables"), "problem"),
-    **dict.fromkeys(("exact", "stop", "domain", "events", "tables", "preset", "sbml"), "problem"),
+    **dict.fromkeys(("exact", "stop", "domain", "boundary", "events", "tables", "preset", "sbml"), "problem"),
     **dict.fromkeys(("start", "end", "outputs", "breaks"), "time"),
     **dict.fromkeys(("method", "rtol", "atol", "steps", "dt"), "solver"),
     **dict.fromkeys(("vary", "design", "samples", "seed", "file", "ignore"), "sweep"),

@@ -20,16 +20,17 @@ Entries = tuple[tuple[str, Any], ...]
 
 OF_PARAMETERS = Uses.PARAMETER | Uses.SWEPT | Uses.INTEGRATED
 RUNNING = Place(
-    OF_PARAMETERS | Uses.STATE | Uses.TIME | Uses.SPACE | Uses.RATE,
-    "integrals are allowed only in parameters, initial and exact",
+    OF_PARAMETERS | Uses.STATE | Uses.TIME | Uses.SPACE | Uses.RATE | Uses.REDUCTION,
+    "integrals are allowed only in parameters, initial and exact, noise only in initial, and a field is reduced to a "
+    "number only outside the equations",
 )
 _PLACES = {
     "parameters": Place(OF_PARAMETERS | Uses.INTEGRAL, "a parameter is a constant. Move it to definitions"),
     "definitions": Place(Uses(sum(Uses)), ""),
     "observables": RUNNING,
-    "equations": RUNNING._replace(allowed=RUNNING.allowed & ~Uses.RATE),
+    "equations": RUNNING._replace(allowed=RUNNING.allowed & ~(Uses.RATE | Uses.REDUCTION)),
     "initial": Place(
-        OF_PARAMETERS | Uses.INTEGRAL | Uses.SPACE,
+        OF_PARAMETERS | Uses.INTEGRAL | Uses.SPACE | Uses.REDUCTION | Uses.NOISE,
         "an initial value is a formula of parameters. Make the shared value a parameter",
     ),
     "exact": Place(
@@ -52,7 +53,7 @@ class Texts(NamedTuple):
     exact: Entries
     stop: str | None
     swept: tuple[str, ...]
-    has_domain: bool
+    dimensions: int
     settable: tuple[str, ...] = ()  # the names that events set
     tables: Entries = ()  # None for one that is faulty
 
@@ -80,7 +81,7 @@ def _parse(texts: Texts, limits: Limits) -> Formulas:
     formulas = Formulas(check.scope, check.faults)
     with suppress(EnoughFaults):
         homes = _declare(check, texts)
-        formulas.scope = check.scope = Scope(homes, has_domain=texts.has_domain)
+        formulas.scope = check.scope = Scope(homes, dimensions=texts.dimensions)
         check.scope.tables = {name: table for name, table in texts.tables if homes.get(name) == "tables"}
         for index, (name, _) in enumerate(texts.equations):
             check.scope.meanings[name] = Formula(leaf("state", index), Uses.STATE)
@@ -137,8 +138,8 @@ def _declare(check: Checker, texts: Texts) -> dict[str, str]:
             path = ("problem", section, name)
             if reason := why_no_name(name):
                 check.fault(path, reason)
-            elif name == "x" and texts.has_domain:
-                check.fault(path, "With a domain, x is the position. Choose another name.")
+            elif name in ("x", "y")[: texts.dimensions]:
+                check.fault(path, f"With this domain, {name} is the position. Choose another name.")
             elif name not in homes:
                 homes[name] = section
             elif not (section == "observables" and homes[name] not in ("equations", "tables") and text == name):

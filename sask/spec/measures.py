@@ -7,6 +7,7 @@ from sask.formula.evaluate import evaluate
 from sask.formula.lexer import Place
 from sask.formula.scope import Uses
 from sask.formula.tree import Node, leaf
+from sask.model.conditions import is_pointwise
 from sask.model.problem import MEASURE_KINDS, Measure
 from sask.spec.checker import Checker, without_nulls
 from sask.spec.document import Path
@@ -17,9 +18,6 @@ PATH = ("measures",)
 KEYS = (*MEASURE_KINDS, "from", "to")
 _EXAMPLE = "{max: x}"
 _EDGE = Place(OF_PARAMETERS, "a window's ends are formulas of parameters")
-_UNIFORM = Place(
-    OF_PARAMETERS | Uses.TIME, "a field has an integral or a mean for each point. Give it a field of its own, w' = u"
-)
 _ROUNDING = 1e-12  # of the span
 
 
@@ -43,9 +41,11 @@ def _measure(check: Checker, name: str, value: Any, time: Time | None) -> Measur
     if kind == "first":
         tree = read_condition(check, given[kind], (*path, kind))
     else:
-        place = _UNIFORM if check.scope.has_domain and kind in ("integral", "mean") else RUNNING
-        formula = check.formula(given[kind], (*path, kind), place)
+        formula = check.formula(given[kind], (*path, kind), RUNNING)
         tree = formula and formula.tree
+        if tree and check.scope.has_domain and kind in ("integral", "mean") and is_pointwise(tree):
+            message = "A field has an integral or a mean for each point. Reduce it to a number first, as in mean(u)."
+            check.fault((*path, kind), message)
     (since, first), (until, last) = (_edge(check, given.get(key), (*path, key), time) for key in ("from", "to"))
     if time and first is not None and last is not None and (last - first) * (time.end - time.start) < 0:
         check.fault((*path, "to"), f"The window runs from {first:g} to {last:g}, against time. Swap its ends.")

@@ -1,6 +1,5 @@
 """The `problem` section."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,16 @@ from sask.formula.evaluate import INTEGRAL_NODES_PER_PANEL, INTEGRAL_PANELS, Arr
 from sask.formula.scope import Scope, Uses
 from sask.formula.spelling import did_you_mean, quoted
 from sask.formula.tables import leniently
-from sask.formula.tree import SPACE, Node, containing, leaf, number
-from sask.model.problem import Axis, Domain, Problem
+from sask.formula.tree import Node, containing, leaf, number
+from sask.model.domain import Domain, WalledDomain
+from sask.model.problem import Problem
+from sask.spec.boundary import EXAMPLE as BOUNDARY_EXAMPLE
+from sask.spec.boundary import check_conditions, read_boundary
 from sask.spec.checker import Checker, described, without_nulls
 from sask.spec.designs import parameter_of
 from sask.spec.document import Path
+from sask.spec.domain import EXAMPLE as DOMAIN_EXAMPLE
+from sask.spec.domain import dimensions_of, read_domain, written_domain
 from sask.spec.equations import read_equations
 from sask.spec.events import read_events, set_by
 from sask.spec.formulas import Entries, Formulas, Texts, parse_formulas
@@ -21,7 +25,7 @@ from sask.spec.tables import read_tables
 
 KEYS = (
     *("preset", "sbml", "equations", "parameters", "initial", "definitions", "observables", "exact", "stop", "domain"),
-    *("events", "tables"),
+    *("events", "tables", "boundary"),
 )
 _EXAMPLES = {
     "parameters": "{k: 0.5}",
@@ -29,11 +33,11 @@ _EXAMPLES = {
     "definitions": "{rate: k*x}",
     "observables": "{energy: v^2/2}",
     "exact": "{x: exp(-t)}",
-    "domain": "{x: {interval: [0, 1], points: 64}}",
+    "domain": DOMAIN_EXAMPLE,
+    "boundary": BOUNDARY_EXAMPLE,
     "events": "{dose: {every: 12, set: {x: x + 1}}}",
     "tables": "{rain: {x: [0, 1, 2], y: [0, 4, 1]}}",
 }
-_DOMAIN = ("problem", "domain", "x")
 _MOST_TRIED = 20_000_000  # operations spent on trying the initial values; past that, the solver finds a bad one
 
 
@@ -101,7 +105,7 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         _texts(check, "exact", exact),
         stop,
         tuple(filter(None, map(parameter_of, targets))),
-        has_domain,
+        dimensions_of(sections.get("domain")),
         set_by(given_events),
         tuple(tables.items()),
     )
@@ -114,7 +118,18 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         for name, value in parameters.items()
         if name in formulas.constants or not isinstance(value, str)
     }
-    domain = _domain(check, sections["domain"], variables) if has_domain else None
+    has_walls = sections.get("boundary") is not None
+    domain = read_domain(check, sections["domain"], variables, has_walls) if has_domain else None
+    boundary = by_state(check, sections.get("boundary") or {}, ("problem", "boundary"), states)
+    if has_walls and not has_domain:
+        check.fault(("problem", "boundary"), f"Boundary conditions need problem.domain, such as {DOMAIN_EXAMPLE}.")
+    if (
+        isinstance(domain, WalledDomain)
+        and not formulas.faults
+        and (walled := read_boundary(check, boundary, states, domain))
+    ):
+        domain = walled
+        check_conditions(check, walled, states, [*formulas.trees["equations"].values()], set(texts.swept))
     if formulas.fixed and (domain or not has_domain):
         _try_fixed(check, formulas, domain)
     trees = formulas.trees
@@ -147,11 +162,11 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
         "observables": observables,
         "exact": exact,
         "stop": stop,
-        "domain": domain and {"x": {"interval": list(domain.axes[0][:2]), "points": domain.points}},
+        "domain": domain and written_domain(domain),
         "events": given_events,
         "tables": written_tables,
     }
-    return problem, {key: value for key, value in spec.items() if value}
+    return problem, {key: value for key, value in spec.items() if value} | ({"boundary": boundary} if has_walls else {})
 
 
 def by_state(check: Checker, entries: dict[str, Any], path: Path, states: tuple[str, ...]) -> dict[str, Any]:
@@ -193,29 +208,16 @@ def _start(check: Checker, name: str, value: Any, has_domain: bool, domain: Doma
     if not (isinstance(value, list) and has_domain):
         hint = " To try several values, use sweep.vary." if value else ""
         return check.fault(path, f"Expected a number or a formula, not {described(value)}.{hint}")
+    if domain and len(domain.axes) > 1:
+        rows, columns = domain.shape
+        if len(value) != rows or not all(isinstance(row, list) and len(row) == columns for row in value):
+            return check.fault(path, f"Give {rows} lists, one for each x, of {columns} values, one for each y.")
+        read = [check.numbers(row, (*path, index)) for index, row in enumerate(value)]
+        return None if any(row is None for row in read) else np.array(read)
     if domain and len(value) != domain.points:
-        return check.fault(
-            path, f"Give {domain.points} values, one for each point without the interval's end, not {len(value)}."
-        )
+        ends = "from wall to wall" if isinstance(domain, WalledDomain) else "without the interval's end"
+        return check.fault(path, f"Give {domain.points} values, one for each point {ends}, not {len(value)}.")
     return domain and check.numbers(value, path)
-
-
-def _domain(check: Checker, value: dict[str, Any], variables: int) -> Domain | None:
-    axis = check.mapping(value, _DOMAIN[:2], _EXAMPLES["domain"], ("x",)).get("x")
-    axis = check.mapping(axis, _DOMAIN, "{interval: [0, 1], points: 64}", ("interval", "points"))
-    interval = axis.get("interval")
-    if "points" not in axis or not isinstance(interval, list) or len(interval) != 2:
-        return check.fault(_DOMAIN[:2], f"Give a periodic interval and its points, as in {_EXAMPLES['domain']}.")
-    lower, upper = (check.number(end, (*_DOMAIN, "interval", index)) for index, end in enumerate(interval))
-    points = check.whole(axis["points"], (*_DOMAIN, "points"), 2)
-    if lower is None or upper is None or points is None:
-        return None
-    if not 0 < upper - lower < math.inf:
-        return check.fault((*_DOMAIN, "interval"), "The interval must run from a lower number to a higher one.")
-    fits = check.within(
-        "max_points", points * variables, (*_DOMAIN, "points"), "grid values in all fields", "Use fewer points"
-    )
-    return Domain((Axis(lower, upper, points),)) if fits else None
 
 
 def _try_fixed(check: Checker, formulas: Formulas, domain: Domain | None) -> None:
@@ -241,12 +243,15 @@ def _undefined(formulas: Formulas, parameters: dict[str, float], domain: Domain 
             tried[path] = formula.tree
     leaves: dict[Node, Array | float] = {leaf("parameter", name): value for name, value in parameters.items()}
     if domain:
-        leaves[SPACE] = domain.x
-    values = evaluate(list(tried.values()), leaves, domain.period if domain else (1, 1.0))
+        leaves |= domain.leaves()
+    values = evaluate(list(tried.values()), leaves, domain)
     faults = []
     for path, value in zip(tried, values, strict=True):
         if not (finite := np.isfinite(value)).all():
-            place = f" at x = {domain.x[finite.argmin()]:g}" if domain and finite.ndim else ""
+            place = ""
+            if domain and finite.ndim:
+                position = domain.positions[:, np.broadcast_to(finite, domain.shape).argmin()]
+                place = " at " + ", ".join(f"{name} = {at:g}" for name, at in zip("xy", position, strict=False))
             message = f"This gives {value.flat[finite.argmin()]}{place}, not a finite number."
             faults.append((path, f"{message} Check the values that it uses."))
     return faults

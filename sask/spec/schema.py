@@ -111,7 +111,13 @@ def _problem() -> Schema:
         observables=_named("Named formulas of the state, returned beside it", _number()),
         exact=_named("The known solution, as formulas of t", _number()),
         stop={"type": "string", "description": "A comparison such as h < 0, which ends a member where it comes true"},
-        domain=_object("Makes each state a periodic field of x", x=axis),
+        domain=_object(
+            "Makes each state a field of x, or of x and y. It is periodic without `boundary`", x=axis, y=axis
+        ),
+        boundary={
+            "type": "object",
+            "description": "By field, its conditions on the `left` and `right`, such as u_x = 0",
+        },
         events=_named("What changes states and parameters on the way, by name", _or_null(_event())),
         tables=_named("Functions of one argument, given by their values", _or_null(_table())),
     )

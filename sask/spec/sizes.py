@@ -71,7 +71,9 @@ class _Axes:
     @cached_property
     def count(self) -> int:
         problem = self._problem
-        return len(problem.states) * prod(problem.point_shape) + (TIME in walk(problem.equations))
+        return len(problem.states) * prod(problem.point_shape) + (
+            TIME in walk([*problem.equations, *problem.conditions])
+        )
 
 
 def _oversized(check: Checker, options: dict[str, Any], axes: _Axes) -> list[tuple[str, str]]:

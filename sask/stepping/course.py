@@ -21,6 +21,8 @@ from sask.stepping.programs import driver_for
 Constants = Callable[[Sequence[Node], dict[Node, Array | float]], list[Array]]  # formulas of parameters, by member
 
 _PARKED, _STIFF, _CAREFUL = Stage.PARKED.value, Stage.STIFF.value, Stage.CAREFUL.value
+_WORK = 1e8  # between returns to Python, where Ctrl-C is heard
+_LEAST_COVERED = 1 / 8  # a start is often the hardest part
 
 
 class Course:
@@ -50,6 +52,14 @@ class Course:
         self._batch.make_room(driver.facts)
         self.spent += driver(Shift(self._batch, arguments, queue, resumed, max(int(work), 1), outputs))
         return True
+
+    def finish(self, budget: float = np.inf) -> None:
+        """Go on until all have ended, or look like needing more work than this in all. Those are left pending."""
+        progress, span, unlimited = self._batch.progress, np.abs(self._batch.span), np.array([np.iinfo(np.int64).max])
+        while self.advance(_WORK, unlimited):
+            covered = (progress.elapsed[self._pending] / span[self._pending]).max() if budget < np.inf else 1.0
+            if self.spent > budget * max(covered, _LEAST_COVERED):
+                return
 
     def _queue(self, pending: Indices) -> tuple[Indices, int]:
         """It stays with one stage for as long as that has members, which keeps the lanes full."""

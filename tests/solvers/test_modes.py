@@ -73,7 +73,7 @@ def test_a_coefficient_that_switches_and_a_source():
     np.testing.assert_allclose(result.y[0, -1, 0], amplitude * np.sin(result.x), atol=1e-6)
 
 
-@pytest.mark.parametrize(("method", "names"), [("auto", "sask+rodas5p"), ("sask", "sask")])
+@pytest.mark.parametrize(("method", "names"), [("auto", "etdrk4+rodas5p"), ("sask", "sask")])
 def test_a_stiff_reaction_is_linearised(method, names):
     equations = {"u": "u_xx - 1e7*(u^3 - (2 + sin(x + t))^3) + cos(x + t) + sin(x + t)"}
     result = on_line(equations, {"u": "2 + sin(x)"}, {"end": 1, "outputs": 1}, 16, {"method": method, "rtol": 1e-6})

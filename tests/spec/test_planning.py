@@ -127,7 +127,7 @@ def test_numbers_may_be_formulas_of_fixed_parameters():
     )
     spec["problem"]["domain"]["x"]["interval"] = ["-half", "half"]
     plan = make_plan(spec)
-    assert (plan.time.end, plan.time.count, plan.problem.domain.lower) == (np.pi, 5, -2)
+    assert (plan.time.end, plan.time.count, plan.problem.domain.x[0]) == (np.pi, 5, -2)
 
 
 def test_listed_outputs_may_pass_the_end_by_rounding_and_run_backwards():

@@ -75,6 +75,7 @@ def specs():
     yield "max_names", decay({"parameters": {f"k{index}": 1 for index in range(100_001)}})
     yield "max_names", decay(_system(1000), sweep={"vary": {"solver.atol": [{}] * 10_000}})
     yield "max_points", field(points=10**12)
+    yield "max_walled_points", field({"boundary": {}}, points=2000)
     yield "max_outputs", decay(time={"end": 1, "outputs": 10**12})
     yield "max_breaks", decay(time={"end": 1, "breaks": [1] * 10_001})
     yield "max_events", decay({"events": {f"e{index}": {"at": 1} for index in range(1001)}})

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sask import SpecError
+from sask.run.loading import dynamics_of
 from sask.run.members import Members
 from sask.spec import make_plan
 
@@ -27,7 +28,7 @@ def slopes(spec, t=0.0):
     """[state, member(, point)]: the derivatives at the initial values."""
     plan = make_plan(spec)
     start = members(plan).initial
-    values = members(plan).at(plan.problem.equations, slice(None), t, start)
+    values = members(plan).at(dynamics_of(plan).equations, slice(None), t, start)
     return np.array([np.broadcast_to(value, start[:, 0].shape) for value in values])
 
 

@@ -19,7 +19,19 @@ from sask.compiler.trace.calls import Callback, call, call_fortran, call_kernel
 from sask.compiler.trace.complexes import Complex
 from sask.compiler.trace.control import Cell, each_lane, each_register, lanes_of, repeat, span, subroutine, when
 from sask.compiler.trace.given import derived
-from sask.compiler.trace.memory import Field, Record, Stack, Table, Vector, by_entry, largest, spend, spent, total
+from sask.compiler.trace.memory import (
+    Field,
+    Record,
+    Stack,
+    Table,
+    Vector,
+    by_entry,
+    largest,
+    least,
+    spend,
+    spent,
+    total,
+)
 from sask.compiler.trace.numbers import (
     Each,
     everywhere,
@@ -73,6 +85,7 @@ __all__ = [
     "lanes_of",
     "larger",
     "largest",
+    "least",
     "mix",
     "nowhere",
     "real",

@@ -188,6 +188,10 @@ def total(entries: Each) -> Real:
     return _reduce(entries, Real.__add__, 0.0)
 
 
+def least(entries: Each) -> Real:
+    return _reduce(entries, smaller, np.inf)
+
+
 def largest(entries: Each) -> Real:
     """Of numbers that are not negative. NaN counts as infinite."""
     return _reduce(smaller(entries, np.inf), larger, 0.0)

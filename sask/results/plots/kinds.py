@@ -16,6 +16,10 @@ def solver_targets(plan: Plan) -> list[str]:
     return [target for target in plan.sweep.targets if target.partition(".")[0] == "solver"]
 
 
+def is_plane(plan: Plan) -> bool:
+    return len(plan.problem.point_shape) == 2
+
+
 def obstacle(plan: Plan, kind: str) -> str | None:
     """Why this kind cannot be drawn for this job, if it cannot."""
     problem, sweep = plan.problem, plan.sweep
@@ -25,6 +29,10 @@ def obstacle(plan: Plan, kind: str) -> str | None:
             return "it needs two variables that are not fields"
         case "field" if not problem.domain:
             return "it needs a problem with a domain"
+        case "band" | "response" | "sensitivity" if is_plane(plan) and not problem.measures:
+            return "fields on a rectangle must first be reduced to numbers: give measures, such as {max: mean(u)}"
+        case "field" if is_plane(plan):
+            return None
         case "field" | "error" if plan.time.count < 2:
             return "it needs more than one output time: raise time.outputs"
         case "band" | "response" | "cost" if plan.members < 2:

@@ -56,7 +56,7 @@ def grid(view: View) -> Sheet:
         purpose = "the sweep's nodes"
     else:
         ((solver, _),) = sweep.solvers(np.array([view.member or 0]))
-        states, points = plan.problem.states, len(view.x)
+        states, points = plan.problem.states, plan.problem.domain.points if plan.problem.domain else 0
         names = [f"{states[0]}[{point}]" for point in range(2)] if points else list(states)
         dimension = len(states) * max(1, points)
         level = solver.level or (1 if points else DEFAULT_LEVEL)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from sask.results.plots import accuracy, koopman, paths, response, uncertainty
 from sask.results.plots.canvas import Sheet
 from sask.results.plots.fonts import NO_FONT, apply_fonts
-from sask.results.plots.kinds import obstacle, require_kind, suitable_kinds
+from sask.results.plots.kinds import is_plane, obstacle, require_kind, suitable_kinds
 from sask.results.plots.view import View
 from sask.results.report import RequestError, Source, UnavailableError
 
@@ -37,6 +38,14 @@ def paint(
     return sheet
 
 
+def _of_kind(view: View, kind: str) -> Sheet:
+    if is_plane(view.plan) and kind in _WITH_MEASURES:
+        view = replace(view, time=None).of_measures()
+        if not view.measures:
+            raise RequestError(f"variables: a {kind} plot cannot show fields on a rectangle. Name measures.")
+    return _PAINTERS[kind](view)
+
+
 def _painted(view: View, kind: str | None) -> Sheet:
     plan = view.plan
     if view.measures:
@@ -45,10 +54,10 @@ def _painted(view: View, kind: str | None) -> Sheet:
             raise RequestError(f"variables: a {kind} plot shows no measures. Use {' or '.join(_WITH_MEASURES)}.")
     if kind is not None:
         require_kind(plan, kind)
-        return _PAINTERS[kind](view)
+        return _of_kind(view, kind)
     if view.member is not None:
         return _PAINTERS["trajectory" if obstacle(plan, "field") else "field"](view)
     # Failed members can rule out the best kind, such as the sensitivities. Trajectories can always be drawn.
     with suppress(UnavailableError):
-        return _PAINTERS[suitable_kinds(plan)[0]](view)
+        return _of_kind(view, suitable_kinds(plan)[0])
     return paths.trajectory(view)

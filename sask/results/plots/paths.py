@@ -13,8 +13,9 @@ from matplotlib.ticker import MaxNLocator
 
 from sask.formula.evaluate import Array, Indices
 from sask.model.endings import STOPPED_EARLY
-from sask.results.plots import canvas
+from sask.results.plots import canvas, planes
 from sask.results.plots.canvas import Sheet
+from sask.results.plots.kinds import is_plane
 from sask.results.plots.view import View, drawable, evenly
 from sask.results.report import RequestError
 from sask.results.report.source import gather_outcomes
@@ -90,7 +91,7 @@ def _draw_lines(axes: Any, colouring: Colouring, *coordinates: Any) -> None:
 
 def trajectory(view: View) -> Sheet:
     if view.plan.problem.domain:
-        return _profiles(view)
+        return planes.gallery(view) if is_plane(view.plan) else _profiles(view)
     times = evenly(view.plan.time.count, MOST_TIMES)
     members = view.members(MOST_LINES, len(times))
     t, y = _paths(view, members, times)
@@ -157,6 +158,8 @@ def _space(sheet: Sheet) -> Any:
 
 
 def field(view: View) -> Sheet:
+    if is_plane(view.plan):
+        return planes.field(view)
     view = replace(view, member=view.member or 0)
     members = view.members(1)
     points = evenly(len(view.x), 2 * FIELD_PIXELS)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -97,7 +98,7 @@ class View:
 
     def capacity(self, most: int, times: int = 1) -> int:
         """How many members, up to `most`, fit in a sample at this many times each."""
-        member_bytes = 8 * times * len(self.names) * max(1, len(self.x))
+        member_bytes = 8 * times * len(self.names) * math.prod(self.plan.problem.point_shape)
         return max(1, min(most, SAMPLE_BYTES // member_bytes))
 
     def members(self, most: int, times: int = 1) -> Indices:

@@ -32,7 +32,7 @@ def shared_times(plan: Plan) -> Array:
 
 def _axes(plan: Plan) -> dict[str, Any]:
     axes = {"t": shared_times(plan), "variables": list(plan.problem.variables)}
-    return axes | ({"x": plan.problem.domain.x} if plan.problem.domain else {})
+    return axes | ({"x": plan.problem.domain.x, "grid": plan.problem.domain.grid} if plan.problem.domain else {})
 
 
 def _surrogate(source: Source) -> Surrogate:

@@ -62,7 +62,7 @@ def _json(source: Source, selection: Selection) -> Iterator[bytes]:
     yield from _json_rows(_time_blocks(selection) if selection.own_times else [selection.t(selection.members)])
     yield b',"variables":' + to_json(selection.names)
     if domain := source.plan.problem.domain:
-        yield b',"x":' + to_json(domain.x)
+        yield b',"x":' + to_json(domain.x) + b',"grid":' + to_json(domain.grid)
     if (ids := source.plan.sweep.ids(selection.members)) is not None:
         yield b',"id":' + to_json(ids.tolist())
     yield b',"y":'
@@ -105,6 +105,7 @@ def _npz_entries(source: Source, selection: Selection) -> Iterator[tuple[str, It
     yield "variables", whole(selection.names)
     if domain := source.plan.problem.domain:
         yield "x", whole(domain.x)
+        yield from ((f"grid.{name}", whole(points)) for name, points in domain.grid.items() if len(domain.axes) > 1)
     yield "members", whole(members)
     for name, ids in id_column(source.plan, members).items():
         yield name, whole(ids)

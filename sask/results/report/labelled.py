@@ -24,15 +24,15 @@ class Labelled:
 def labelled_arrays(selection: Selection, indices: Indices, y: Array, status: Column) -> list[Labelled]:
     """Coordinates, then one array for each variable. Where a name of ours is also the user's, ours gains a `_`."""
     plan = selection.plan
-    member, t, x = (own_name(plan, name) for name in ("member", "t", "x"))
+    member, t = (own_name(plan, name) for name in ("member", "t"))
     axes: tuple[str, ...] = (member, own_name(plan, "time") if selection.own_times else t)
     arrays = [
         Labelled(member, (member,), indices),
         Labelled(t, axes if selection.own_times else (t,), selection.t(indices)),
     ]
-    if plan.problem.domain:
-        arrays.append(Labelled(x, (x,), plan.problem.domain.x))
-        axes += (x,)
+    for name, points in plan.problem.domain.grid.items() if plan.problem.domain else ():
+        axes += (own_name(plan, name),)
+        arrays.append(Labelled(axes[-1], axes[-1:], points))
     arrays += [Labelled(name, (member,), values) for name, values in label_columns(plan, indices).items()]
     arrays.append(Labelled(own_name(plan, "status"), (member,), status_column(status)))
     return arrays + [Labelled(name, axes, y[:, :, place], False) for place, name in enumerate(selection.names)]

@@ -160,6 +160,6 @@ def solution_columns(selection: Selection, indices: Indices, y: Array) -> dict[s
     columns = {own_name(plan, "member"): spread(indices[:, None, None])}
     columns |= {name: spread(values[:, None, None]) for name, values in label_columns(plan, indices).items()}
     columns[own_name(plan, "t")] = spread(selection.t(indices)[..., None])
-    if domain:
-        columns[own_name(plan, "x")] = spread(domain.x)
+    for name, positions in zip("xy", domain.positions if domain else (), strict=False):
+        columns[own_name(plan, name)] = spread(positions)
     return columns | {name: y[:, :, place].ravel() for place, name in enumerate(selection.names)}

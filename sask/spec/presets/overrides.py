@@ -61,12 +61,12 @@ def _same_solution(base: dict[str, Any], merged: dict[str, Any]) -> bool:
         and base.get("parameters", {}).keys() <= merged.get("parameters", {}).keys()
         and not merged.get("events")
         and _interval(merged) == _interval(base)
+        and merged.get("boundary") == base.get("boundary")
     )
 
 
 def _interval(problem: dict[str, Any]) -> Any:
-    axis = problem.get("domain", {}).get("x")
-    return axis.get("interval") if isinstance(axis, dict) else axis
+    return [axis.get("interval") if isinstance(axis, dict) else axis for axis in problem.get("domain", {}).values()]
 
 
 def check_overrides(

@@ -9,10 +9,10 @@ from sask_service.store.records import Status
 
 MemberStatus = Literal["pending", "succeeded", "failed"]
 Number = float | None
-Value = Number | list[Number]
-Table = Annotated[list[list[Value]], Field(description="[time, variable], and [point] for fields")]
+Value = Number | list[Number] | list[list[Number]]
+Table = Annotated[list[list[Value]], Field(description="[time, variable], and [x] or [x, y] for fields")]
 Complex = Annotated[list[Number], Field(min_length=2, max_length=2, description="[re, im]")]
-Shape = Annotated[list[int], Field(description="Of y: [member, time, variable], and [point] for fields")]
+Shape = Annotated[list[int], Field(description="Of y: [member, time, variable], and [x] or [x, y] for fields")]
 FilledSpec = Annotated[
     dict[str, Any],
     Field(description="With presets expanded and defaults filled in. Long columns are null; /spec has them"),
@@ -156,6 +156,7 @@ class Solution(BaseModel):
     t: list[float] | list[list[float]] = Field(description="[time], or [member, time] where time.end is swept")
     variables: list[str]
     x: list[float] = Field([], description="The points of fields")
+    grid: dict[str, list[float]] = Field({}, description="Each coordinate of the fields, with its points")
     id: list[str] = Field([], description="The members' names, where the sweep has an `id`")
     y: list[Table]
 
@@ -196,6 +197,7 @@ class Axes(BaseModel):
     t: list[Number] = Field(description="Null where the members' times differ")
     variables: list[str]
     x: list[float] = Field([], description="The points of fields")
+    grid: dict[str, list[float]] = Field({}, description="Each coordinate of the fields, with its points")
 
 
 class MeasureSummary(BaseModel):

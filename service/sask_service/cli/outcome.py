@@ -116,11 +116,11 @@ def swept_value(value: Any) -> str:
     return number(value, 5) if isinstance(value, int | float) else str(value)
 
 
-def state_value(value: float | list[float | None] | None) -> str:
+def state_value(value: float | list[Any] | None) -> str:
     """A number, or the range of a field."""
     if not isinstance(value, list):
         return number(value)
-    known = [point for point in value if point is not None]
+    known = [point for row in value for point in (row if isinstance(row, list) else [row]) if point is not None]
     return f"{min(known):.4g} to {max(known):.4g}" if known else "-"
 
 

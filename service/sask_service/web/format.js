@@ -67,7 +67,7 @@ export function extent(values) {
 export function stateValue(value) {
   if (!Array.isArray(value)) return number(value);
   return (
-    extent(value)
+    extent(value.flat())
       ?.map((bound) => number(bound, 4))
       .join(" to ") ?? MISSING
   );

@@ -52,7 +52,11 @@ export class MemberPanel {
 
   /** What is stored comes in one thinned request, and the rest as events. */
   async #follow(signal) {
-    const [, outputs, , points] = this.job.shape;
+    const [, outputs, , points, across] = this.job.shape;
+    if (across) {
+      fill(this.parts.chart, html("p", { class: "muted" }, "The Field plot shows a member's fields at each time."));
+      return;
+    }
     const stride = Math.ceil((outputs - 1) / (points ? PROFILES : MOST_TIMES)) || 1;
     const indices = Array.from({ length: Math.ceil((outputs - 1) / stride) }, (_, place) => place * stride);
     const times = outputs > 1 ? `:-1:${stride},-1` : "-1";

@@ -21,6 +21,7 @@ export class PlotPanel {
   #kind;
   #inputs;
   #image = null;
+  #isPlane;
 
   constructor(job, parts, lifetime) {
     this.job = job;
@@ -43,6 +44,9 @@ export class PlotPanel {
       member: html("input", index(job.shape[0])),
       time: html("input", { ...index(job.shape[1]), title: "The index of an output time" }),
     };
+    // A field on a rectangle is shown at one time, and a slider steps through them.
+    this.#isPlane = job.shape.length === 5;
+    if (this.#isPlane) Object.assign(this.#inputs.time, { type: "range", value: job.shape[1] - 1 });
     const labels = { variables: "Variables", member: "Member", time: "Output" };
     const saver = (format) =>
       html("button", { class: format === "png" && "push", click: () => this.#save(format) }, format.toUpperCase());
@@ -59,13 +63,18 @@ export class PlotPanel {
     this.#select(job.plots[0]);
   }
 
+  #heeds(option) {
+    const isImage = this.#isPlane && (this.#kind === "field" || (this.#kind === "trajectory" && this.job.shape[0] > 1));
+    return KINDS[this.#kind].includes(option) || (isImage && option === "time");
+  }
+
   #select(kind) {
     this.#kind = kind;
     for (const tab of this.parts.kinds.children) tab.setAttribute("aria-pressed", tab.value === kind);
     const measures = Object.keys(this.job.spec.measures ?? {}).length;
     const choices = { variables: this.job.shape[2] + measures, member: this.job.shape[0], time: this.job.shape[1] };
     for (const [name, input] of Object.entries(this.#inputs)) {
-      input.parentElement.hidden = !KINDS[kind].includes(name) || choices[name] < 2;
+      input.parentElement.hidden = !this.#heeds(name) || choices[name] < 2;
     }
   }
 
@@ -76,7 +85,7 @@ export class PlotPanel {
   }
 
   #query(format) {
-    const heeded = Object.entries(this.#inputs).filter(([name]) => KINDS[this.#kind].includes(name));
+    const heeded = Object.entries(this.#inputs).filter(([name]) => this.#heeds(name));
     return {
       kind: this.#kind,
       format,

@@ -1,0 +1,94 @@
+"""What the methods that work in Fourier's modes share."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from sask.compiler.trace import Flag, Mask, Real, Vector, derived, smaller, when, where
+from sask.koopman.modes import Modes
+from sask.model.base import Model
+from sask.model.field import FieldModel
+from sask.stepping.adaptive import Adaptive
+from sask.stepping.lanes import EPSILON, Lanes
+
+_WATCHED_SHARE = 1 / 64  # of the span: steps that are exact can be too long to watch margins or measures
+_KEPT_GROWTH = 1.3  # a step that could grow by less stays as it is, which saves finding the flow anew
+_STEPS_WORTH_SAVING = 2000
+_REMEMBERED = 30  # steps, after the remainder's stiffness last limited one
+
+
+def has_modes(model: Model) -> bool:
+    return isinstance(model, FieldModel) and model.semilinear is not None
+
+
+def _longest_share(model: Any) -> float:
+    return _WATCHED_SHARE if model.margin_count or model.samples else 1.0
+
+
+class Modal(Adaptive):
+    patience = 15.0
+    work = 1000
+
+    def __init__(self, lanes: Lanes, functions: int) -> None:
+        super().__init__(lanes)
+        self.modes, self._known_step = Modes(lanes, functions), Vector(1)
+        self.start, self.start_remainder = Vector(self.modes.size), Vector(self.modes.size)
+        self.longest_share = derived(min, self.longest_share, derived(_longest_share, lanes.model))
+        self.kept = [self.start, self.start_remainder]
+
+    def restart(self, arrived: Mask) -> None:
+        super().restart(arrived)
+        self.modes.take_up_coefficients()
+        self._known_step[0] = np.nan
+        with when(arrived):
+            self.modes.analyse(self.lanes.x, self.start)
+            self.modes.remainder(self.start, self.lanes.time_at(self.control.s), self.start_remainder)
+
+    def first_step(self, pace: Real) -> Real:
+        is_exact = Flag.of(self.lanes.model.semilinear.split.outputs.size <= 0)
+        return where(is_exact, self.control.span, super().first_step(pace))
+
+    @property
+    def h(self) -> Real:
+        return self._known_step[0]
+
+    def take_up(self, after: Real) -> None:
+        """Set `h`. It is the length that was proposed unless that differs by more than rounding."""
+        control, step = self.control, after - self.control.s
+        nominal = smaller(control.step, control.span * self.longest_share)
+        h = control.direction * where(abs(step - nominal) <= 4 * EPSILON * after, nominal, step)
+        with when(h.differs(self.h)):
+            self._known_step[0] = h
+            self.find_flow()
+
+    @abstractmethod
+    def find_flow(self) -> None:
+        """Work out all that depends on `h` alone."""
+
+    def visit(self, state: Vector, after: Real, share: Any, remainder: Vector) -> None:
+        s = where(after.like(share) < 1, self.control.s + (after - self.control.s) * share, after)
+        self.modes.remainder(state, self.lanes.time_at(s), remainder)
+        self.lanes.count(1)
+
+    def end_at_last_visit(self) -> None:
+        lanes = self.lanes
+        self.modes.last_state(lanes.trial)
+        lanes.trial_slope[...] = (lanes.trial - lanes.x) * (1 / self.h)
+
+    @abstractmethod
+    def is_held_back(self, error: Real) -> Mask:
+        """Whether the remainder's stiffness has limited this step."""
+
+    def judge(self, after: Real, error: Real, accepted: Mask) -> None:
+        control, proposed = self.control, self.control.step
+        control.held_back = where(self.is_held_back(error), _REMEMBERED, control.held_back - 1)
+        super().judge(after, error, accepted)
+        growth = control.step / proposed
+        control.update(accepted & (growth > 0.9) & (growth < _KEPT_GROWTH), step=proposed)
+
+    def misfit(self, after: Real, asked: Mask) -> Real:
+        """Only a method that linearises a stiff reaction can take longer steps."""
+        is_far = self.control.span - after > _STEPS_WORTH_SAVING * (after - self.control.s)
+        is_reaction = Flag.of(self.lanes.model.semilinear.split.remainder_order <= 0)
+        return where(is_far & (self.control.held_back > 0) & is_reaction, 1.0, 0.0)
