@@ -59,6 +59,7 @@ class SASK(OdeSolver):
         if first_step is not None and not 0 < first_step <= abs(span):
             raise ValueError("`first_step` must be positive, and no longer than the span.")
 
+        self._bounds = sorted((t0, t_bound))
         model, self._samples = ForeignModel(self.n, self._evaluate), np.empty((len(SAMPLES), self.n))
         solver = Solver("sask", max(rtol, _TIGHTEST), tuple(np.broadcast_to(atol, self.n).tolist()))
         first_step = first_step or (1e-6 if np.isinf(t_bound) else 0.0)
@@ -70,7 +71,7 @@ class SASK(OdeSolver):
         self._shift = Shift(batch, arguments, np.zeros(1, np.int64), 0, 1, np.ones(1, np.int64))  # one attempt
 
     def _evaluate(self, points: Array, slopes: Array) -> None:
-        states, times = points[:, :-1], points[:, -1]
+        states, times = points[:, :-1], points[:, -1].clip(*self._bounds)  # t0 plus the span may round past the end
         # A step that is too long can run wild. It will be rejected, and the user's function need not see it.
         if not np.isfinite(points).all():
             slopes[:] = np.nan
@@ -84,12 +85,13 @@ class SASK(OdeSolver):
 
     def _step_impl(self) -> tuple[bool, str | None]:
         batch = self._shift.batch
-        progress, steps = batch.progress, batch.progress.steps[0]
+        progress, t = batch.progress, self.t
         with np.errstate(all="ignore"):
-            while progress.steps[0] == steps and progress.ending[0] == Ending.PENDING:
+            # From a late start, several steps may pass before t shows any of them.
+            while t == self.t and progress.ending[0] == Ending.PENDING:
                 self._program(self._shift)
                 self._shift = self._shift._replace(resumed=1)
-        t = batch.start + self.direction * progress.elapsed[0]
+                t = batch.start + self.direction * progress.elapsed[0]
         if progress.ending[0] >= FIRST_FAILURE:
             return False, describe(progress.ending[0], t)
         self._samples[0], self._samples[-1], self.y = self.y, progress.state[0], progress.state[0].copy()

@@ -11,7 +11,7 @@ from sask.model.breaks import NEVER, Break, gate_switches, pulse_times
 from sask.model.conditions import SLIVER, margin_of
 from sask.model.endings import Ending
 from sask.model.events import Events
-from sask.model.following import follow, jumping_modes
+from sask.model.following import follow
 from sask.model.lookups import Lookups
 from sask.model.measures import Measures
 from sask.model.problem import Dynamics
@@ -57,12 +57,12 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
     shared = len(rules.memory)
     if care >= Care.SLIDING:
         roots = guard_roots(rules, switches, equations)
-        sliders = can_slide(rules.equations, list(switches.surfaces.values()), jumping_modes(switches, equations))
+        sliders = can_slide(switches, equations, rules.equations)
         rules.equations, pushes = slide(rules.equations, sliders)
     careful = list(rules.memory)[shared:]
     new_modes = follow(rules, list(switches.surfaces.values()), pushes)
     for root in roots:
-        keep_from_negative(rules, root, new_modes)
+        keep_from_negative(rules, root, new_modes, has_fields)
     lookups.guard(new_modes)
     if stop:
         # A start on the boundary goes on, as a ball thrown from the ground must under h <= 0.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from sask.formula.tree import SWITCHES, TIME, Node, containing, node, number, substitute, walk
 from sask.model.algebra import expand
+from sask.model.products import with_plain_signs
 from sask.model.rules import GATE
 
 NEVER = number(0)  # the period of a break that does not repeat
@@ -15,11 +16,14 @@ _MOVING = ("state", "space", "dx", "memory")
 _SHARP_AT_ZERO = {"exp", "tanh", "cosh", "erf", "erfc", "atan"}
 _MILD_POWERS = {number(power) for power in range(9)}
 _MOST_INVERSIONS = 64
+_SINGULAR = {"div", "log", "log2", "log10"}
+_HAIR = 2.0**-40  # of the way to the gate
 _TURN = number(2 * math.pi)
 
 
 def gate_switches(equations: Sequence[Node]) -> tuple[list[Node], list[Break]]:
     """The equations with their switches in t reading GATE, and the times at which those switch."""
+    equations = with_plain_signs(equations)
     timed, moving = containing(equations, "time"), containing(equations, *_MOVING)
     breaks: dict[Break, None] = {}
     gated: dict[Node, Node] = {}
@@ -29,6 +33,8 @@ def gate_switches(equations: Sequence[Node]) -> tuple[list[Node], list[Break]]:
         if current.op in SWITCHES and current in timed and current not in moving and (times := _switch_times(current)):
             breaks |= dict.fromkeys(times)
             gated[current] = _gated(current, args)
+        elif current.op == "if" and current in timed and args[0] is not current.args[0]:
+            gated[current] = node("if", args[0], *map(_kept_inside, args[1:]))
     return [gated[equation] for equation in equations], list(breaks)
 
 
@@ -58,6 +64,13 @@ def _gated(switch: Node, args: list[Node]) -> Node:
         case "mod":
             return args[0] - args[1] * frozen(node("floor", node("div", *switch.args)))
     return frozen(switch)
+
+
+def _kept_inside(branch: Node) -> Node:
+    """The branch of if(t > 0, sin(t)/t, 1) has no value at the break itself, so it is taken a hair from there."""
+    timed = containing([branch], "time")
+    is_singular = any(each.op in _SINGULAR and each.args[-1] in timed for each in timed)
+    return substitute([branch], {TIME: TIME + (GATE - TIME) * _HAIR})[0] if is_singular else branch
 
 
 def _switch_times(switch: Node) -> list[Break]:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from sask.formula.tree import Node, containing, node, number, rewrite, substitute, walk
 from sask.model.endings import Ending
-from sask.model.following import leeway
+from sask.model.following import leeway, tolerance_of
+from sask.model.products import factors, opposite
 from sask.model.rules import DIRECTION, Rules
 from sask.model.switches import Surface, Switches
 
@@ -36,8 +37,40 @@ def guard_roots(rules: Rules, switches: Switches, equations: Sequence[Node]) -> 
             found.append(
                 Surface(root.args[0], _where_used(equations, root, level, switches), 1e-15 * size, mode, False)
             )
-    rules.equations = rewrite(rules.equations, clamped)
+    relays = {} if switches.has_fields else _as_relays(switches, equations)
+    rules.equations = rewrite(substitute(rules.equations, relays), clamped)
     return found
+
+
+def _as_relays(switches: Switches, equations: Sequence[Node]) -> dict[Node, Node]:
+    """A signed root, as of the flow between two tanks, reaches zero in finite time and pushes back from both sides.
+
+    It keeps the size that it has one tolerance away. Then it jumps at zero, and the member slides there.
+    """
+
+    def roots_of(tree: Node, levels: Sequence[Node]) -> list[Node]:
+        sizes = {*levels, *(node("abs", level) for level in levels)}
+        return [each for each in factors(tree)[0] if is_root(each) and sizes.intersection(factors(each.args[0])[0])]
+
+    relays = {}
+    for tree in walk(equations):
+        roots: list[Node] = []
+        if tree.op == "mul":
+            levels = [each.args[0] for each in factors(tree)[0] if each.op == "sign"]
+            roots = roots_of(tree, [*levels, *map(opposite, levels)])
+        elif tree.op == "if" and tree.args[0].op in ("lt", "le"):
+            left, right = tree.args[0].args
+            level = right if left is number(0) else left if right is number(0) else left - right
+            yes, no = (roots_of(branch, [level, opposite(level)]) for branch in tree.args[1:])
+            roots = yes + no if yes and no else []
+        if roots:
+            whole, *roots = switches.freeze([tree, *roots])
+            floored = {
+                root: node(root.op, node("max", root.args[0], tolerance_of(root.args[0])), *root.args[1:])
+                for root in roots
+            }
+            (relays[whole],) = substitute([whole], floored)
+    return relays
 
 
 def _where_used(equations: Sequence[Node], root: Node, level: Node, switches: Switches) -> Node:
@@ -54,13 +87,14 @@ def _where_used(equations: Sequence[Node], root: Node, level: Node, switches: Sw
     return level if needs[root] is always else node("if", switches.freeze([needs[root]])[0], level, 1)
 
 
-def keep_from_negative(rules: Rules, root: Surface, new_modes: dict[Node, Node]) -> None:
+def keep_from_negative(rules: Rules, root: Surface, new_modes: dict[Node, Node], has_fields: bool) -> None:
     """A state that is not driven below zero is put back on it. Anything else may stray only by the solver's error."""
-    lowest = root.level + leeway(root)
+    # The points of a field pass errors to each other, so each has the leeway of the one with the most.
+    lowest = node("least", root.level) - node("least", -leeway(root)) if has_fields else root.level + leeway(root)
     rules.margins.append(lowest)
     is_driven = node("lt", substitute([lowest], new_modes)[0], 0)
     state = root.switch
-    if state.op == "state":
+    if state.op == "state" and not has_fields:
         rules.margins.append(node("if", root.mode, root.level, 1))
         below = node("lt", substitute([root.level], new_modes)[0], 0)
         rate = substitute([rules.equations[state.value]], {state: number(0)})[0]

@@ -1,20 +1,22 @@
 """Filippov's motion along switches that the equations push towards from both sides.
 
-With f on the lower side of each such switch, and d_k the jump of f across switch k, the motion is f + Σ λ_k d_k. The
-shares λ are those that keep every level g constant: Σ_k (∇g_j · d_k) λ_k = -g_j'. A member leaves a switch where
-one side stops pushing, which is where its λ leaves [0, 1].
+The motion is an average of f over the sides of those switches, with the share λ_k on the upper side of switch k. The
+shares are those that keep every level constant. A member leaves a switch where one side stops pushing, which is where
+its λ leaves [0, 1].
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sask.formula.derivative import along
-from sask.formula.tree import TIME, Node, containing, leaf, node, number, substitute, walk
+from sask.formula.derivative import along, jacobian
+from sask.formula.tree import COMPARISONS, TIME, Node, containing, leaf, node, number, substitute, walk
+from sask.model.blending import Blender, share_of
 from sask.model.rules import DIRECTION
-from sask.model.switches import Surface
+from sask.model.switches import Surface, Switches
 
-SLIDING = 0.5  # as a mode
 _ZERO = number(0)
+_JUMPS = COMPARISONS | {"sign", "floor", "ceil", "mod"}
+_NEWTON_ROUNDS = 5  # where the rate of a level has a product of shares
 
 
 class Pushes(NamedTuple):
@@ -24,56 +26,56 @@ class Pushes(NamedTuple):
     from_above: Node
 
 
-def is_sliding(surface: Surface) -> Node:
-    return node("eq", surface.mode, SLIDING)
+def can_slide(switches: Switches, written: Sequence[Node], frozen: Sequence[Node]) -> list[Surface]:
+    """The surfaces across which the equations jump, unless the level of another jumps there too."""
 
+    def jumping(trees: Sequence[Node]) -> set[Node]:
+        jumps = switches.freeze([each for each in walk(trees) if each.op in _JUMPS])
+        return {each for each in walk(jumps) if each.op == "memory"}
 
-def can_slide(equations: Sequence[Node], surfaces: Sequence[Surface], jumping: set[Node]) -> list[Surface]:
-    """The surfaces across which the equations jump. One that another's level jumps with would have no single d."""
-    used, moving = set(walk(equations)), containing([surface.level for surface in surfaces], "state")
-    inner = set(walk(surface.level for surface in surfaces if surface.mode in used))
-    return [
-        surface
-        for surface in surfaces
-        if surface.mode in jumping and surface.mode in used - inner and surface.level in moving
-    ]
+    used = set(walk(frozen))
+    surfaces = [surface for surface in switches.surfaces.values() if surface.mode in used]
+    modes = jumping(written) - jumping([arg for surface in surfaces for arg in surface.switch.args])
+    moving = containing([surface.level for surface in surfaces], "state")
+    surfaces = [surface for surface in surfaces if surface.mode in modes and surface.level in moving]
+    tangled = Blender(surfaces).too_entangled(frozen)
+    return [surface for surface in surfaces if surface.mode not in tangled]
 
 
 def slide(equations: Sequence[Node], surfaces: Sequence[Surface]) -> tuple[list[Node], dict[Surface, Pushes]]:
-    """Equations that follow whichever of the surfaces have the mode SLIDING."""
-    states, levels = [leaf("state", index) for index in range(len(equations))], [each.level for each in surfaces]
-
-    def rates_of_levels(velocity: Sequence[Node], time: bool) -> list[Node]:
-        moving = {state: rate for state, rate in zip(states, velocity, strict=True) if rate is not _ZERO}
-        return along(levels, moving | ({TIME: number(1)} if time else {}))
-
-    lower = {surface.mode: node("if", is_sliding(surface), -1, surface.mode) for surface in surfaces}
-    motion = substitute(equations, lower)
-    jumps = []
+    """Equations that follow whichever of the surfaces a member is sliding on."""
+    if not surfaces:
+        return list(equations), {}
+    motion, unknowns = Blender(surfaces).blend(equations), [share_of(surface) for surface in surfaces]
+    velocity = {leaf("state", index): rate for index, rate in enumerate(motion)} | {TIME: number(1)}
+    rates = along([surface.level for surface in surfaces], velocity)
+    slopes = jacobian(rates, unknowns)
+    is_linear = not containing([slope for row in slopes for slope in row.values()], "share")
+    shares = dict.fromkeys(unknowns, number(0.5))
+    for _ in range(1 if is_linear else _NEWTON_ROUNDS):
+        rows = [dict(zip(row, substitute([*row.values()], shares), strict=True)) for row in slopes]
+        moves = _solve(surfaces, rows, substitute(rates, shares))
+        shares = {unknown: share + move for (unknown, share), move in zip(shares.items(), moves, strict=True)}
+    sides = [
+        substitute([rate], {surface.mode: side})[0]
+        for surface, rate in zip(surfaces, rates, strict=True)
+        for side in surface.sides
+    ]
+    solved = substitute([*motion, *sides], shares)
+    motion, sides = solved[: len(motion)], solved[len(motion) :]
     for surface in surfaces:
-        below, above = (substitute(equations, lower | {surface.mode: number(side)}) for side in (-1, 1))
-        jumps.append([_ZERO if high is low else high - low for high, low in zip(above, below, strict=True)])
-    columns = [rates_of_levels(jump, time=False) for jump in jumps]
-    shares = _shares(surfaces, columns, rates_of_levels(motion, time=True))
-    for surface, share, jump in zip(surfaces, shares, jumps, strict=True):
-        motion = [
-            rate if part is _ZERO else rate + node("if", is_sliding(surface), share * part, 0)
-            for rate, part in zip(motion, jump, strict=True)
-        ]
-    pushes = {}
-    for k, (surface, rate) in enumerate(zip(surfaces, rates_of_levels(motion, time=True), strict=True)):
-        on_lower_side = rate - columns[k][k] * node("if", is_sliding(surface), shares[k], node("lt", 0, surface.mode))
-        pushes[surface] = Pushes(DIRECTION * on_lower_side, -DIRECTION * (on_lower_side + columns[k][k]))
-    return motion, pushes
+        if pin := surface.pin:
+            motion[pin[0].value] = node("if", surface.is_sliding, 0, motion[pin[0].value])
+    pushes = [Pushes(DIRECTION * low, -DIRECTION * high) for low, high in zip(sides[::2], sides[1::2], strict=True)]
+    return motion, dict(zip(surfaces, pushes, strict=True))
 
 
-def _shares(surfaces: Sequence[Surface], columns: list[list[Node]], drifts: list[Node]) -> list[Node]:
-    """By Gauss and Jordan's elimination. A surface without sliding has the equation λ = 0."""
+def _solve(surfaces: Sequence[Surface], slopes: list[dict[int, Node]], drifts: list[Node]) -> list[Node]:
+    """The changes of the shares that undo the drifts, by Gauss and Jordan. They are 0 where there is no sliding."""
     count, rows = len(surfaces), []
     for j, surface in enumerate(surfaces):
-        entries = {k: column[j] for k, column in enumerate(columns) if column[j] is not _ZERO or k == j}
-        entries[count] = -drifts[j]
-        rows.append({k: node("if", is_sliding(surface), entry, float(k == j)) for k, entry in entries.items()})
+        entries = {j: _ZERO} | slopes[j] | {count: -drifts[j]}
+        rows.append({k: node("if", surface.is_sliding, entry, float(k == j)) for k, entry in entries.items()})
     for k, pivot_row in enumerate(rows):
         pivot = pivot_row.pop(k)
         pivot_row |= {column: entry / pivot for column, entry in pivot_row.items()}

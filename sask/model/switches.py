@@ -6,17 +6,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from sask.formula.tree import COMPARISONS, SWITCHES, Node, node, number, walk
+from sask.formula.tree import COMPARISONS, SWITCHES, Node, containing, node, number, walk
 from sask.model.rules import Rules
 
 # Of the size of a switch's two sides. A state that rests on a switch must not cross it by rounding alone.
 _ROUNDING = 4 * sys.float_info.epsilon
+_UNDERFLOW = 1e-290  # a state that decays towards a switch has no side below this
 _ZERO = number(0)
+_FRONTS = ("tanh", "erf", "erfc", "atan")
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Where a switch acts. Its `mode` is the sign of `level`, or for a staircase the whole number below it."""
+    """Where a switch acts. Its `mode` is the sign of `level`, or for a staircase the whole number below it.
+
+    While a member slides along it, the mode is a half less than that of the upper side.
+    """
 
     switch: Node  # as the user wrote it
     level: Node
@@ -34,6 +39,33 @@ class Surface:
     def natural(self) -> Node:
         return node("floor" if self.is_staircase else "sign", self.level)
 
+    @property
+    def is_sliding(self) -> Node:
+        return node("eq", self.mode - node("floor", self.mode) if self.is_staircase else self.mode, 0.5)
+
+    @property
+    def sides(self) -> tuple[Node, Node]:
+        """The modes below and above the nearest place to slide."""
+        return (self._edge - 1, self._edge) if self.is_staircase else (number(-1), number(1))
+
+    @property
+    def distance(self) -> Node:
+        """From that place."""
+        return node("abs", self.level - self._edge if self.is_staircase else self.level)
+
+    @property
+    def _edge(self) -> Node:
+        return node("if", self.is_sliding, self.mode + 0.5, node("floor", self.level + 0.5))
+
+    @property
+    def pin(self) -> tuple[Node, Node] | None:
+        """The state that is constant along the surface, and its value. It is then held exactly."""
+        sides = self.level.args if self.level.op == "sub" else (self.level, _ZERO)
+        for state, value in (sides, sides[::-1]):
+            if state.op == "state" and not self.is_staircase and not containing([value], "state", "time", "memory"):
+                return state, value
+        return None
+
 
 def are_kept(margins: Sequence[Node]) -> Node:
     """False for NaN too, which is the mode of a member that has not started."""
@@ -45,6 +77,7 @@ class Switches:
 
     def __init__(self, rules: Rules, has_fields: bool) -> None:
         self._rules, self._pointwise = rules, {"state", "space", "dx"} if has_fields else set()
+        self.has_fields = has_fields
         self.surfaces: dict[tuple[Node, Node | None], Surface] = {}  # inner ones first
         self._frozen: dict[Node, Node] = {}
         self._moves: dict[Node, bool] = {}
@@ -97,7 +130,7 @@ class Switches:
             self.surfaces[left, right] = Surface(
                 switch=switch,
                 level=left - right if right and right is not _ZERO else left,
-                slack=_ROUNDING * node("min", size, sys.float_info.max),
+                slack=_ROUNDING * node("min", size, sys.float_info.max) + _UNDERFLOW,
                 mode=self._rules.remember(("mode", len(self._rules.memory)), math.nan),
                 is_staircase=right is None,
             )
@@ -108,7 +141,9 @@ class Switches:
         for current in walk(sides):
             op, args = current.op, current.args
             is_even = op == "cosh" or (op == "pow" and args[1].op == "number" and args[1].value % 2 == 0)
-            if (is_even or (op == "mul" and args[0] is args[1])) and self._moves_uniformly(args[0]):
+            if (is_even or op in _FRONTS or (op == "mul" and args[0] is args[1])) and self._moves_uniformly(args[0]):
                 self.side(switch, args[0], _ZERO)
+            elif op == "div" and self._moves_uniformly(args[1]):
+                self.side(switch, args[1], _ZERO)
             elif op in ("sin", "cos", "tan") and self._moves_uniformly(args[0]):
                 self._mode(switch, args[0] * (1 / math.pi) + (0 if op == "cos" else 0.5), None)

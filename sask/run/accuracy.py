@@ -12,6 +12,7 @@ from sask.spec.plan import Plan
 from sask.stepping.options import Solver
 
 _AMPLIFICATION = 1e4  # tolerances hold for each step; errors add up and grow, but rarely by more than this
+_TREMOR = 1e-6  # of atol. A member that a switch holds at zero moves this little before it is caught
 GROSS = 0.1  # of the solution's size
 
 
@@ -35,14 +36,20 @@ def _length(magnitudes: Array) -> Array:
 
 
 def judge(
-    solver: Solver, initial: Array, values: Array, truth: Array, is_known: NDArray[np.bool_]
+    solver: Solver,
+    initial: Array,
+    values: Array,
+    truth: Array,
+    is_known: NDArray[np.bool_],
+    has_slid: NDArray[np.bool_],
 ) -> tuple[Array, NDArray[np.bool_]]:
     """The norms of `[member, time, unknown]` where `is_known`, and which members deserve a warning."""
     truth = np.where(is_known[..., None], truth, np.nan)
     errors = norms(values.reshape(is_known.size, -1), truth.reshape(is_known.size, -1)).reshape(*is_known.shape, 2)
     size = np.fmax.reduce(np.abs(truth).reshape(len(truth), -1), axis=1)
     size = np.maximum(size, np.abs(initial).reshape(len(truth), -1).max(axis=1))
-    return errors, np.fmax.reduce(errors[..., 1], axis=1) > allowed_error(solver, size)
+    allowed = np.maximum(allowed_error(solver, size), has_slid * (_TREMOR * np.min(solver.atol)))
+    return errors, np.fmax.reduce(errors[..., 1], axis=1) > allowed
 
 
 def allowed_error(solver: Solver, size: Array) -> Array:

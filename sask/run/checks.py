@@ -93,7 +93,8 @@ class Checks:
         is_known = np.arange(values.shape[1]) < reached[:, None]
         is_known[:, -1] = True
         is_known &= truth.progress.ending[:, None] == Ending.FINISHED.value
-        errors, are_off = judge(solver, self._members.initial[rows], values, truths, is_known)
+        has_slid = progress.stage[rows] & Stage.CAREFUL.value > 0
+        errors, are_off = judge(solver, self._members.initial[rows], values, truths, is_known, has_slid)
         self.errors[rows] = errors[:, -1]
         for place, row in enumerate(rows.tolist() if plan.problem.domain else ()):
             last = truth.progress.state[place] if verdicts[place] == Ending.FINISHED else None

@@ -76,7 +76,7 @@ class Course:
 
     def _prepare(self, stage: int) -> tuple[Bound, Arguments]:
         model = model_of(self._dynamics, Care.SLIDING) if stage & _CAREFUL else self._model
-        has_more_care = not (stage & _CAREFUL or self._solver.has_fixed_steps or self._dynamics.domain)
+        has_more_care = not (stage & _CAREFUL or self._solver.has_fixed_steps)
         setup = Setup(model, self._solver, len(self.schemes) > 1, has_more_care)
         scheme = self.schemes[bool(stage & _STIFF)]
         return driver_for(scheme, setup, self._members), self._arguments(model)

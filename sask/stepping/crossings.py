@@ -30,6 +30,8 @@ from sask.stepping.lanes import ARRIVED, EPSILON, Lanes
 from sask.stepping.method import Method
 
 _PARTS = 4  # of a window
+_ODD = 1.6180339887498949  # the place of one more sample, in parts
+_WORTHWHILE = 1e-3  # of a step
 _NARROWEST = 2.0**-40
 _MOST_WINDOWS = 64  # that are doubted. A margin that is all rounding would be for ever
 _MOST_PROBES = 150
@@ -40,7 +42,7 @@ class Crossings:
     def __init__(self, lanes: Lanes, method: Method) -> None:
         self._lanes, self._control, self._method = lanes, lanes.control, method
         self._count = lanes.model.margin_count
-        self._probe, self._samples = Vector(lanes.size), Stack(_PARTS + 1, self._count, by_lane=True)
+        self._probe, self._samples = Vector(lanes.size), Stack(_PARTS + 2, self._count, by_lane=True)
         self._low, self._high, self._bend, self._seen = (Vector(self._count, by_lane=True) for _ in range(4))
 
     @subroutine
@@ -82,8 +84,11 @@ class Crossings:
             begin, part = first.value, width.value / _PARTS
             for j in span(_PARTS + 1):
                 self._look(after, begin + part * j, going.value, samples[j])
+            self._look(after, begin + part * _ODD, going.value, samples[_PARTS + 1])
             bends = [abs(samples[j - 1] - 2 * samples[j] + samples[j + 1]) for j in range(1, _PARTS)]
-            self._bend[...] = larger(larger(bends[0], bends[1]), bends[2])
+            # Even samples can fall in step with a fast oscillation, which SASK follows in one step. The odd one cannot.
+            surprise = abs(samples[_PARTS + 1] - (samples[1] + (_ODD - 1) * (samples[2] - samples[1])))
+            self._bend[...] = larger(larger(bends[0], bends[1]), larger(bends[2], 4 * surprise))
             may_doubt = (part > _NARROWEST) & (windows.value < _MOST_WINDOWS)
             clear = Cell(going.value)
             for j in span(_PARTS):
@@ -99,6 +104,10 @@ class Crossings:
                 clear.value &= ~(is_doubtful | is_found)
             first.update(clear.value, begin + width.value)
             width.update(clear.value, smaller(2 * width.value, 1 - first.value))
+            # Rather than pass over what it has not searched, the step ends where the search has got to.
+            is_weary = going.value & (high.value > 1) & (first.value > _WORTHWHILE) & (first.value < 1)
+            for end in (low, high):
+                end.update(is_weary & (windows.value + 1).equals(_MOST_WINDOWS), first.value)
             going.value &= (high.value > 1) & (first.value < 1)
             windows.value += 1
         return low.value, high.value

@@ -13,8 +13,10 @@ from sask.compiler.trace import (
     each_lane,
     everywhere,
     lanes_of,
+    larger,
     nowhere,
     repeat,
+    smaller,
     spend,
     spent,
     tracing,
@@ -33,6 +35,7 @@ from sask.stepping.seating import Seating
 
 _NO_TIME = 1e-9  # of the time so far and the step
 _LOCATED_WITHIN = 256.0  # roundings of time
+_SHORT = 1e-6  # of the span
 _CHATTER_BEFORE_CARE, _CHATTER_BEFORE_FAILURE = 4, 32  # the second with four more for each margin
 
 
@@ -98,7 +101,8 @@ class Driver:
             self._watch()
         with when(control.ending.equals(Ending.PENDING)):
             with when(control.steps >= control.review):
-                stalled = where(method.is_hopeless(control.s - control.reviewed_at), Ending.STALLED, Ending.PENDING)
+                cause = where(control.restless >= _CHATTER_BEFORE_FAILURE, Ending.CHATTERS, Ending.STALLED)
+                stalled = where(method.is_hopeless(control.s - control.reviewed_at), cause, Ending.PENDING)
                 control.ending = where(control.steps >= method.most_steps, Ending.MAX_STEPS, stalled)
                 self.seating.plan_review()
             control.update(control.s >= control.span, ending=Ending.FINISHED)
@@ -122,7 +126,7 @@ class Driver:
         before = control.s
         control.update(accepted, s=reached.value)
         with when(has_margins):
-            self._count_chatter(accepted, reached.value - before < _NO_TIME * after)
+            self._count_chatter(accepted, reached.value - before, after)
         control.update(reached.value >= control.limit, arrival=ARRIVED)
 
     @property
@@ -152,9 +156,15 @@ class Driver:
         with when(control.arrival > 0):
             self._crossings.move_back()
 
-    def _count_chatter(self, accepted: Mask, is_instant: Mask) -> None:
-        control = self._control
+    def _count_chatter(self, accepted: Mask, length: Real, after: Real) -> None:
+        control, is_instant = self._control, length < _NO_TIME * after
+        restless = control.restless + where(control.arrival > 0, 1.0, 0.0)
+        control.update(accepted, restless=where(length < _SHORT * control.span, restless, 0.0))
+        self._lanes.ask_for_care(self._lanes.occupied & (control.restless >= 2 * _CHATTER_BEFORE_CARE))
         control.update(accepted, chatter=where(is_instant & (control.arrival > 0), control.chatter + 1, 0.0))
+        # A step that is unstable in a state below atol also crosses at once. A shorter one does not.
+        shorter = smaller(control.step, larger(0.1 * (after - control.s), _SHORT * control.span))
+        control.update(accepted & (control.chatter > 1), step=shorter)
         is_stuck = control.ending.equals(Ending.UNDEFINED) | control.ending.equals(Ending.STEP_UNDERFLOW)
         control.update(self._crossings.hop(is_stuck), chatter=control.chatter + 1)
         helpless = self._lanes.ask_for_care(self._lanes.occupied & (control.chatter >= _CHATTER_BEFORE_CARE))

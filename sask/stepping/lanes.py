@@ -63,6 +63,7 @@ class Control(Record):
     returns = Field()  # from the stiff scheme
     undefined = Field()  # attempts that gave NaN
     chatter = Field()  # crossings in a row between which no time passed
+    restless = Field()  # crossings since the last step that was not very short
 
     ending = Field()
     is_leaving = Field()  # for another scheme or model
