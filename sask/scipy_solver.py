@@ -31,6 +31,7 @@ class SASK(OdeSolver):
     same defaults. Each box takes 2n + 3 evaluations for n states, so `vectorized=True` saves much time.
     """
 
+    t: float
     y: Array
 
     def __init__(
@@ -59,7 +60,7 @@ class SASK(OdeSolver):
         if first_step is not None and not 0 < first_step <= abs(span):
             raise ValueError("`first_step` must be positive, and no longer than the span.")
 
-        self._bounds = sorted((t0, t_bound))
+        self._bounds = min(t0, t_bound), max(t0, t_bound)
         model, self._samples = ForeignModel(self.n, self._evaluate), np.empty((len(SAMPLES), self.n))
         solver = Solver("sask", max(rtol, _TIGHTEST), tuple(np.broadcast_to(atol, self.n).tolist()))
         first_step = first_step or (1e-6 if np.isinf(t_bound) else 0.0)

@@ -4,17 +4,21 @@ import sys
 
 from sask.formula.derivative import jacobian
 from sask.formula.tree import Node, leaf, node, number, substitute, walk
-from sask.model.rules import RTOL, Rules
+from sask.model.rules import ELAPSED, RTOL, Rules
 from sask.model.sliding import Pushes
 from sask.model.switches import Surface, are_kept
 
 _TOLERANCES_OFF = 100.0  # that a solution may stray from a switch that it slides on, or below zero under a root
+_PUSH_ROUNDING = 1e-11  # of the jump. A member that has just left a switch must not be caught again by rounding
+_PLAY = 1e-4  # tolerances
+_DRIFT = 16 * sys.float_info.epsilon
 _SLIVER = sys.float_info.min
 
 
 def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes]) -> dict[Node, Node]:
     """Watch each surface, and change its mode when that no longer holds. Returns the side of each after that."""
     new_modes: dict[Node, Node] = {}
+    slides_at_all = sum((surface.is_sliding for surface in pushes), number(0))
     for surface in surfaces:
         margins, mode = surface.margins, surface.mode
         *seen, following = substitute([*margins, surface.natural], new_modes)
@@ -22,9 +26,13 @@ def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes])
         if surface in pushes:
             towards, sliding, (lower, upper) = pushes[surface], surface.is_sliding, surface.sides
             nearness = leeway(surface) - surface.distance
+            jump = node("abs", towards.from_below + towards.from_above)
+            # Sliding along others may hold it on this one too, where rounding must not take it across.
+            drift = node("if", node("lt", jump, sys.float_info.max), _DRIFT * jump * ELAPSED, 0)
+            play = node("if", slides_at_all, _PLAY * tolerance_of(surface.level) + drift, 0)
             seen = margins = [
-                *(node("if", sliding, nearness, margin) for margin in margins),
-                *(node("if", sliding, push, 1) for push in towards),
+                *(node("if", sliding, nearness, margin + play) for margin in margins),
+                *(node("if", sliding, push + _PUSH_ROUNDING * jump, 1) for push in towards),
             ]
             # At rest on the switch, it first finds out where the equations take it.
             has_side = node("abs", mode) - (0 if surface.is_staircase else 1)

@@ -16,6 +16,7 @@ from sask.model.switches import Surface, Switches
 
 _ZERO = number(0)
 _JUMPS = COMPARISONS | {"sign", "floor", "ceil", "mod"}
+_REDUNDANT = 1e-10  # of its first size, below which a pivot is rounding
 _NEWTON_ROUNDS = 5  # where the rate of a level has a product of shares
 
 
@@ -76,9 +77,12 @@ def _solve(surfaces: Sequence[Surface], slopes: list[dict[int, Node]], drifts: l
     for j, surface in enumerate(surfaces):
         entries = {j: _ZERO} | slopes[j] | {count: -drifts[j]}
         rows.append({k: node("if", surface.is_sliding, entry, float(k == j)) for k, entry in entries.items()})
+    least = [_REDUNDANT * node("abs", row[k]) for k, row in enumerate(rows)]
     for k, pivot_row in enumerate(rows):
         pivot = pivot_row.pop(k)
-        pivot_row |= {column: entry / pivot for column, entry in pivot_row.items()}
+        # Where the others already hold its level, as in a stack of blocks at rest, any share will do.
+        inverse = node("if", node("lt", least[k], node("abs", pivot)), 1 / pivot, 0)
+        pivot_row |= {column: entry * inverse for column, entry in pivot_row.items()}
         for row in rows:
             if factor := row.pop(k, None):
                 row |= {column: row.get(column, _ZERO) - factor * entry for column, entry in pivot_row.items()}

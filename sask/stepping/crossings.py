@@ -34,6 +34,7 @@ _ODD = 1.6180339887498949  # the place of one more sample, in parts
 _WORTHWHILE = 1e-3  # of a step
 _NARROWEST = 2.0**-40
 _MOST_WINDOWS = 64  # that are doubted. A margin that is all rounding would be for ever
+_MOST_TURNS = 16
 _MOST_PROBES = 150
 _HOP = 1e-9  # of the time so far
 
@@ -79,6 +80,7 @@ class Crossings:
         """The shares of the step between which the first crossing lies alone. Both are infinite if there is none."""
         samples, going, windows = self._samples, Cell(accepted), Cell(Index.of(0))
         first, width, low, high = (Cell(real(start)) for start in (0.0, 1.0, np.inf, np.inf))
+        may_be_upset = (self._control.is_careful > 0) & (self._control.chatter < _MOST_TURNS)
         with repeat() as go_on_if:
             go_on_if(going.value)
             begin, part = first.value, width.value / _PARTS
@@ -90,7 +92,11 @@ class Crossings:
             surprise = abs(samples[_PARTS + 1] - (samples[1] + (_ODD - 1) * (samples[2] - samples[1])))
             self._bend[...] = larger(larger(bends[0], bends[1]), larger(bends[2], 4 * surprise))
             may_doubt = (part > _NARROWEST) & (windows.value < _MOST_WINDOWS)
-            clear = Cell(going.value)
+            # One change can upset a slide that was judged before it. The rules then get another turn at once.
+            is_upset = going.value & may_be_upset & first.value.equals(0) & _any(samples[0] < 0)
+            low.update(is_upset, 0.0)
+            high.update(is_upset, 0.0)
+            clear = Cell(going.value & ~is_upset)
             for j in span(_PARTS):
                 # A parabola with second difference d has no two roots between g and g' unless |g| + |g'| < d/2.
                 is_doubtful = _any(abs(samples[j]) + abs(samples[j + 1]) < 2 * self._bend) & may_doubt & clear.value
