@@ -162,9 +162,11 @@ class Driver:
         control.update(accepted, restless=where(length < _SHORT * control.span, restless, 0.0))
         self._lanes.ask_for_care(self._lanes.occupied & (control.restless >= 2 * _CHATTER_BEFORE_CARE))
         control.update(accepted, chatter=where(is_instant & (control.arrival > 0), control.chatter + 1, 0.0))
-        # A step that is unstable in a state below atol also crosses at once. A shorter one does not.
-        shorter = larger(0.1 * (after - control.s), _NO_TIME * (10 * control.s + 1e-3 * control.span))
-        control.update(accepted & (control.chatter > 1), step=smaller(shorter, control.step))
+        # A step that is unstable in a state below atol crosses by its own error. So one that is cut does not grow.
+        attempted = length + (after - control.s)
+        shorter = larger(0.1 * attempted, _NO_TIME * (10 * control.s + 1e-3 * control.span))
+        longest = where(control.restless > 1, shorter, where(after < control.limit, attempted, np.inf))
+        control.update(accepted & (control.arrival > 0), step=smaller(longest, control.step))
         is_stuck = control.ending.equals(Ending.UNDEFINED) | control.ending.equals(Ending.STEP_UNDERFLOW)
         control.update(self._crossings.hop(is_stuck), chatter=control.chatter + 1)
         helpless = self._lanes.ask_for_care(self._lanes.occupied & (control.chatter >= _CHATTER_BEFORE_CARE))

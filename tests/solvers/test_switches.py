@@ -102,7 +102,7 @@ def test_chatter_fails_quickly_and_names_the_switch(solver, equations, named):
 def test_a_field_runs_dry_point_by_point(solver):
     result = solve({"u": "-sqrt(u)"}, {"u": "1 + 0.5*sin(x)"}, {"end": 3, "outputs": 4}, solver, domain=periodic(8))
     start = 1 + 0.5 * np.sin(np.arange(8) * np.pi / 4)
-    assert result.member(0)["message"] is None
+    assert result.status[0] == "succeeded"
     np.testing.assert_allclose(result.y[0, :, 0], np.maximum(np.sqrt(start) - result.t[:, None] / 2, 0) ** 2, atol=1e-6)
 
 
