@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+INSTALL := tools/install --editable
 
 .PHONY: run serve install test lint benchmark pin
 
 run: install
+	@echo "Starting the service. Its first start also compiles the solvers, for a few seconds."
 	$(BIN)/sask run examples/lorenz_sweep.yaml
 
 serve: install
@@ -22,7 +23,7 @@ lint: .venv/installed-test
 	$(BIN)/lint-imports --no-cache
 
 benchmark: .venv/installed-test
-	$(INSTALL) '.[peers]' --only-binary heyoka,libroadrunner,pydiffsol,python-libsbml,scikit-sundae
+	$(INSTALL) '.[peers]' $(addprefix --only-binary=,heyoka libroadrunner pydiffsol python-libsbml scikit-sundae)
 	$(BIN)/python -m benchmarks
 
 # Moves every pin to the newest release that pyproject.toml allows.
