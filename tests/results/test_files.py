@@ -157,3 +157,12 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path):
     with pytest.raises(OSError, match=r"No space.*y\.npy"):
         files.write_whole(path, pieces())
     assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [("y.npy", b"earlier")]
+
+
+def test_a_netcdf_file_with_several_texts_can_be_saved_again(tmp_path):
+    spec = {"problem": {"preset": "logistic"}, "sweep": {"vary": {"solver.method": ["auto", "implicit"]}}}
+    sask.solve(spec).save(tmp_path / "first.nc")
+    with xarray.open_dataset(tmp_path / "first.nc", engine="scipy") as first:
+        first.to_netcdf(tmp_path / "second.nc", engine="scipy")
+    with xarray.open_dataset(tmp_path / "second.nc", engine="scipy") as second:
+        assert second["solver.method"].values.tolist() == ["auto", "implicit"]

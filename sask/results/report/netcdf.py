@@ -86,7 +86,6 @@ def _layout(arrays: Sequence[Labelled], member: str, text_width: int) -> tuple[l
     for array in arrays:
         if array.name not in names:
             names[array.name] = free_name(_ascii(array.name), [*names.values(), *array.axes])
-    letters = free_name("letter", names.values())
     coordinates = [names[array.name] for array in arrays if array.is_coordinate and array.axes != (array.name,)]
 
     variables, lengths = [], {member: 0}
@@ -96,6 +95,8 @@ def _layout(arrays: Sequence[Labelled], member: str, text_width: int) -> tuple[l
         axes, cell = array.axes, np.dtype((">i4" if array.name == member else ">f8", tuple(own.values())))
         notes = {} if array.name.isascii() else {"long_name": array.name}
         if array.values.dtype == object:
+            # Its own, or xarray cannot save the file again: it trims each text to its length.
+            letters = free_name(f"{names[array.name]}_letter", [*names.values(), *lengths])
             axes, cell, lengths[letters] = (*axes, letters), np.dtype(f"S{text_width}"), text_width
             notes["_Encoding"] = "utf-8"
         if not array.is_coordinate:
