@@ -1,14 +1,18 @@
 """Every example runs cleanly, and shows what its comments promise."""
 
+import re
+import sys
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.signal import find_peaks
 
 import sask
+from support.commands import run_process
 
 ROOT = Path(__file__).parents[2]
 
@@ -75,3 +79,19 @@ def test_each_solver_gains_accuracy_for_its_cost():
     for _, settings in example("compare_solvers").members.groupby("method"):
         assert settings["errors.exact.l2_rel"].is_monotonic_decreasing
         assert settings["stats.rhs_evaluations"].is_monotonic_increasing
+
+
+def test_the_method_that_the_developers_page_adds():
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs" / "developing.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    before = "import sask.methods\n"
+    after = """
+import sask.run.outcomes
+sask.run.outcomes.METHODS += ("heun",)
+problem = {"equations": {"x": "-k*abs(x - 0.5) - 0.1"}, "parameters": {"k": 1}, "initial": {"x": 1}, "stop": "x < 0.5"}
+member = sask.solve({"problem": problem, "time": {"end": 9}, "solver": "heun"}).member(0)
+print(member["method"], member["t"])
+"""
+    method, t = run_process([sys.executable, "-c", before + code + after]).out.split()
+    assert (method, float(t)) == ("heun", pytest.approx(np.log(6), rel=1e-6))
