@@ -10,7 +10,7 @@ from functools import partial
 from benchmarks.support import Row, one_core, side_by_side
 from benchmarks.support.contenders import is_installed, missing
 from benchmarks.support.spectral import BURGERS, KDV, KS, Wave
-from benchmarks.support.tuning import STEP_COUNTS, TOLERANCES, Solve, largest_difference, tune
+from benchmarks.support.tuning import STEP_COUNTS, TOLERANCES, Solve, attempt, largest_difference, tune
 from sask.stepping import programs
 
 WANTED = 1e-7
@@ -49,7 +49,11 @@ def _compare(wave: Wave, members: int) -> Iterator[Row]:
         return
     # Its modes differ at the highest wave number, so it is measured against its own limit.
     own_error = largest_difference(wave.by_exponax(1, 10 * numpy.setting)())
-    peer = tune(partial(wave.by_exponax, 1), own_error, WANTED, [n for n in _STEP_COUNTS if n > numpy.setting / 1.5])
+    peer = tune(
+        partial(wave.by_exponax, 1), own_error, WANTED, [n for n in _STEP_COUNTS if 0.7 < n / numpy.setting < 1.5]
+    )
+    if not peer.error <= WANTED:  # as on KdV, where it gets the steps that the same scheme needs in NumPy
+        peer = attempt(partial(wave.by_exponax, 1), numpy.setting, own_error)
     ours, theirs = side_by_side(auto.solve, peer.solve, budget=1)
     yield Row(f"{what} by auto", ours, "exponax", theirs, at_least=1, note=f"theirs: {peer}")
     ours, theirs = side_by_side(

@@ -11,7 +11,7 @@ from benchmarks.support.single import PAPER_SOLVERS, ROUNDING, pde
 from benchmarks.support.tuning import STEP_COUNTS, Tuned, tune
 from support import oracle
 
-AGAINST_SCIPY = {"advection": 500, "heat": 3, "kdv": 4, "burgers": 2}
+AGAINST_SCIPY = {"advection": 500, "heat": 3, "kdv": None, "burgers": 2}
 DEFAULT_OUTPUTS = 101
 
 
@@ -42,7 +42,13 @@ def _compare(preset: str) -> Iterator[Row]:
 
     if preset in ("kdv", "burgers"):
         yield against("SciPy LSODA, given the Jacobian", case.tuned_scipy("LSODA", error, with_jacobian=True))
-        yield against("our RK4", tune(case.by_rk4, case.error, error, STEP_COUNTS), 1 if preset == "kdv" else None)
+        rk4 = tune(case.by_rk4, case.error, error, STEP_COUNTS)
+        yield against("our RK4", rk4)
+        auto = tune(partial(case.by_tolerance, "auto"), case.error, error)
+        ours, *others = side_by_side(auto.solve, peers[method].solve, rk4.solve)
+        for name, theirs, target in zip((f"SciPy {method}", "our RK4"), others, (4, 1), strict=True):
+            wanted = target if preset == "kdv" else None
+            yield Row(f"{case.name} by auto, at that error", ours, name, theirs, at_least=wanted, note=f"ours: {auto}")
         options = {key: value for key, value in solver.items() if key != "method"}
         plain = partial(oracle.solve, partial(case.slope, 0.0), case.initial, case.end, **options)
         yield Row(what, best_seconds(solve), "the paper in plain NumPy", best_seconds(plain, at_least=1), at_least=10)

@@ -96,7 +96,7 @@ def _gray_scott(points: int) -> Row:
         return repeated(stepper, int(steps), start)
 
     ours = tune(by_sask, largest_difference(by_sask(1e-9)()), WANTED, TOLERANCES[8:])
-    theirs = tune(partial(by_exponax, 4), largest_difference(by_exponax(4, 1500)()), WANTED, STEP_COUNTS[16:])
+    theirs = tune(partial(by_exponax, 4), largest_difference(by_exponax(4, 1500)()), WANTED, STEP_COUNTS[8:])
     mine, peer = side_by_side(ours.solve, theirs.solve)
     return Row(
         f"Gray-Scott, {points} by {points}", mine, "exponax", peer, at_least=1, note=f"ours: {ours}; theirs: {theirs}"

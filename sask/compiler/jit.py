@@ -10,15 +10,16 @@ from sask.compiler.routines import ROUTINE, routine_text
 from sask.compiler.schedule import Assignments
 from sask.compiler.target import Target, find_target
 
+_LONG_TEXT = 300_000  # characters
 _shared_machine = cache(Target.machine)
 
 
-def object_code(text: str, target: Target, has_variables: bool = False) -> bytes:
+def object_code(text: str, target: Target, has_variables: bool = False, optimises: bool = True) -> bytes:
     import llvmlite.binding as llvm
 
     # A context of its own takes the module's types and constants with it. The global one would keep them for ever.
     with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
-        machine = _shared_machine(target)
+        machine = _shared_machine(target, optimises)
         module.triple, module.data_layout = target.triple, str(machine.target_data)
         if has_variables:
             passes = llvm.create_new_module_pass_manager()
@@ -59,15 +60,19 @@ def _routine_address(target: Target, function: str) -> int:
     return _routines[key].addresses[0]
 
 
-def compile_kernels(kernels: Sequence[Assignments], cpu: str | None = None, columns: int = 0) -> Library:
+def compile_kernels(
+    kernels: Sequence[Assignments], cpu: str | None = None, columns: int = 0, is_minor: bool = False
+) -> Library:
     """One address for each kernel. `cpu` is "host", the default, or "generic".
 
     With `columns`, a kernel takes that for its count and stride, shares no arguments, and runs faster.
+    One that `is_minor` runs so seldom that, if it is long, the time to compile it counts for more than its speed.
     """
     with compiling():
         target = find_target(cpu)
         text = module_text(kernels, target, partial(_routine_address, target), columns)
-        return Library(text, [kernel_name(index) for index in range(len(kernels))], target)
+        code = object_code(text, target, optimises=not (is_minor and len(text) > _LONG_TEXT))
+        return Library(code, [kernel_name(index) for index in range(len(kernels))], target)
 
 
 def warm_up() -> None:

@@ -22,7 +22,7 @@ def routine_text(function: Function, target: Target) -> str:
     code.do(f"store i1 false, ptr {seen}")
     wide = max(LANES, _REGISTERS_AT_ONCE * target.register_lanes)
     bulk = code.let(f"and i64 %count, {-wide}")
-    for start, stop, width in [("0", bulk, wide), (bulk, "%count", LANES)][: 1 + (wide > LANES)]:
+    for start, stop, width in [("0", bulk, wide), (bulk, "%count", target.register_lanes)]:
         with code.sweep(start, stop, width) as lane:
             operands = _operands(code, function, lane)
             if function.unusual:

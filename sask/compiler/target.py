@@ -33,14 +33,14 @@ class Target:
     def rounds(self) -> bool:
         return self._is_arm or self._has("sse4.1")
 
-    def machine(self) -> Any:
+    def machine(self, optimises: bool = True) -> Any:
         import llvmlite.binding as llvm
 
         # LLVM's default for a JIT spends an instruction on the address of each constant.
         compact = self.triple.startswith("x86_64") and "linux" in self.triple
         addressing = {"reloc": "pic", "codemodel": "small"} if compact else {}
         return llvm.Target.from_triple(self.triple).create_target_machine(
-            self.cpu, self.features, jit=True, **addressing
+            self.cpu, self.features, 2 * optimises, jit=True, **addressing
         )
 
 

@@ -39,7 +39,7 @@ from sask.model.field import Sheet
 from sask.model.fourier import PAIR
 from sask.stepping.lanes import Lanes
 
-_SMALL, _TERMS = 1 / 16, 8  # for z this small, so many terms of the highest φ are exact to rounding
+_SMALL, _TERMS = 1 / 4, 10  # for z this small, so many terms of the highest φ are exact to rounding
 
 
 def _table(vector: Vector, first: Any = 0) -> Table:
@@ -140,11 +140,14 @@ class Modes:
         return worst.value
 
     @subroutine
-    def evaluate_functions(self, step: Real, out: Stack) -> None:
-        """exp(z) - I and then φ_1(z), φ_2(z), ... of z = step L, by a series at a small z that is then doubled."""
+    def evaluate_functions(self, step: Real, out: Stack, at_half: Stack) -> None:
+        """exp(z) - I and then φ_1(z), φ_2(z), ... of z = step L, by a series at a small z that is then doubled.
+
+        `at_half` gets those of z / 2 on the way, unless it is `out`.
+        """
         count, width = self._functions, self._entries * PAIR
         for at in span(0, self.operator_size, width):
-            z, scale, doublings = self._scratch[count], Cell(step), Cell(Index.of(0))
+            z, scale, doublings = self._scratch[count], Cell(step / 2), Cell(Index.of(1))
             norm = largest(abs(self._linear.part(at, width))) * self._block
             with repeat() as go_on_if:
                 go_on_if((norm * abs(scale.value) > _SMALL) & (doublings.value < 1000))
@@ -153,8 +156,9 @@ class Modes:
             self._series(z)
             for turn in span(doublings.value):
                 self._double((turn & 1) * (count + 1), (1 - (turn & 1)) * (count + 1))
-            for k in range(count):
-                out[k].part(at, width, spills=True)[...] = self._scratch[(doublings.value & 1) * (count + 1) + k]
+            for turns, functions in ((doublings.value - 1, at_half), (doublings.value, out)):
+                for k in range(count):
+                    functions[k].part(at, width, spills=True)[...] = self._scratch[(turns & 1) * (count + 1) + k]
             spend((doublings.value + 2) * count * 12 * self._entries * self._block)
 
     def _products(self, left: Vector, rights: Sequence[Vector], entry: Index) -> list[Complex]:

@@ -29,8 +29,7 @@ class Etdrk4(Modal):
             self._earlier[...], self._earlier_step[0] = 0.0, 0.0
 
     def find_flow(self) -> None:
-        self.modes.evaluate_functions(self.h, self._whole)
-        self.modes.evaluate_functions(self.h / 2, self._half)
+        self.modes.evaluate_functions(self.h, self._whole, self._half)
 
     def _parabola(self) -> tuple[Each, Each, Each]:
         """N(θ) = a + b θ + c θ²."""
@@ -76,6 +75,6 @@ class Etdrk4(Modal):
             self._earlier[...], self._earlier_step[0] = (self._n[0] + self._n[1]) * 0.5, self.h
 
     def inside(self, theta: Real, wanted: Mask, out: Vector) -> None:
-        self.modes.evaluate_functions(theta * self.h, self._inner)
+        self.modes.evaluate_functions(theta * self.h, self._inner, self._inner)
         self._follow(self._inner, theta, self._point)
         self.modes.synthesise(self._point, out)

@@ -83,7 +83,7 @@ class SaskByModes(Modal):
         return self._remainders[side * (CHECKS + 1) + j]
 
     def find_flow(self) -> None:
-        self.modes.evaluate_functions(self._interval, self._functions)
+        self.modes.evaluate_functions(self._interval, self._functions, self._functions)
         for j in span(CHECKS):
             for m in span(CHECKS + 1):
                 taylor = [_taylor_weight(j, k, m) * self._interval for k in range(CHECKS + 1)]
@@ -152,7 +152,7 @@ class SaskByModes(Modal):
         """By the flow from the check point before."""
         before = smaller(floor(theta * CHECKS), CHECKS - 1)
         j, share, flow = Index.of(before), theta * CHECKS - before, self._inner_functions
-        self.modes.evaluate_functions(share * self._interval, flow)
+        self.modes.evaluate_functions(share * self._interval, flow, flow)
         power, remainders = (
             Cell(share * self._interval),
             [self._remainder(self._side[0], m) for m in range(CHECKS + 1)],

@@ -173,12 +173,12 @@ class Model(ABC):
         trees = substitute(roots, self._leaves)
         return written_out(trees) if self.dynamics.tables else trees
 
-    def _kernel(self, name: str, width: int, outputs: Assignments) -> int:
+    def _kernel(self, name: str, width: int, outputs: Assignments, is_minor: bool = False) -> int:
         """Compiled when first needed. Where threads race to do so, all use the winner's."""
         if not outputs:
             return 0
         if (name, width) not in self._kernels:
-            self._kernels.setdefault((name, width), compile_kernels([outputs], columns=width))
+            self._kernels.setdefault((name, width), compile_kernels([outputs], columns=width, is_minor=is_minor))
         return self._kernels[name, width].addresses[0]
 
     def margin_kernel(self, width: int) -> int:

@@ -32,7 +32,7 @@ from sask.model.dense_lu import LARGEST_FACTORED, DenseLinearisation
 from sask.model.field_response import Response, UnstructuredError, field_response
 from sask.model.fourier import Fourier, FourierPlan, fourier_plan
 from sask.model.programs import LEAST, Circulants, Rows, Stages, schedule
-from sask.model.rules import ACTING, ROW
+from sask.model.rules import ACTING, ROW, SPAN
 from sask.model.semilinear import Split, split
 from sask.model.structure import Pattern
 
@@ -198,6 +198,8 @@ class FieldModel(Model):
         self.dimensions = len(self.positions)
         self.inputs = len(dynamics.equations) + 1 + self.dimensions  # rows: the fields, t and the coordinates
         super().__init__(dynamics, care)
+        (self._span,) = self._over_rows([SPAN])
+        self.argument_count = len(self.arguments)
         # The rules see a field through its reductions alone, which they read as further rows.
         lowest = [each for each in walk([*self._margins, *self._changes, *self.samples]) if each.op == "least"]
         as_rows = {each: leaf("row", row) for row, each in enumerate(lowest, self.inputs)}
@@ -253,7 +255,7 @@ class FieldModel(Model):
     @cached_property
     def semilinear(self) -> "LinkedSplit | None":
         rows, circulants = Rows(self.inputs), Circulants(self.domain)
-        parts = split(self.equations, circulants, rows)
+        parts = split(self.equations, circulants, rows, self._span)
         return LinkedSplit(parts, *self._linked([parts.stages], rows, circulants)) if parts else None
 
     def linear_kernel(self) -> int:

@@ -25,6 +25,7 @@ from sask.compiler.trace import (
     Stack,
     Table,
     Vector,
+    by_register,
     call,
     lane_numbers,
     real,
@@ -255,9 +256,15 @@ class Fourier:
                 with when(radices[turn].equals(radix)):
                     left.value //= radix
                     run, part = stride.value * packs * PAIR, left.value * stride.value * packs * PAIR
-                    for j in span(left.value):
+                    # The first butterflies need no twiddles, and in the last pass there are no others.
+                    for at in by_register(0, run):
+                        for k, term in enumerate(
+                            _small_transform([Complex.load(data, at + k * part) for k in range(radix)])
+                        ):
+                            term.store(out, at + k * run)
+                    for j in span(1, left.value):
                         root, first, shift = 2 * j * stride.value, j * run, (radix - 1) * j * run
-                        for at in span(first, first + run, PAIR):
+                        for at in by_register(first, first + run):
                             terms = _small_transform([Complex.load(data, at + k * part) for k in range(radix)])
                             for k, term in enumerate(terms):
                                 turned = term * Complex(roots[k * root], roots[k * root + 1]) if k else term

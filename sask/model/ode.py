@@ -73,7 +73,7 @@ class OdeModel(Model):
         ]
 
     def jacobian_kernel(self, width: int) -> int:
-        return self._kernel("jacobian", width, self._jacobian)
+        return self._kernel("jacobian", width, self._jacobian, is_minor=True)
 
     @property
     def solving_cost(self) -> float:

@@ -28,7 +28,7 @@ RESERVED = {GATE: 0.0, ELAPSED: 0.0, ALARM: inf, AGAIN: 0.0, ENDING: 0.0, CULPRI
 ROW = {each: row for row, each in enumerate(RESERVED)}  # among a kernel's arguments
 
 # Constants that formulas may use like parameters. Each state's atol is the setting with its index.
-START, DIRECTION, RTOL = (leaf("setting", name) for name in ("start", "direction", "rtol"))
+START, SPAN, DIRECTION, RTOL = (leaf("setting", name) for name in ("start", "span", "direction", "rtol"))
 
 ROUNDING = 4 * ulp(1) * (node("abs", START) + ELAPSED)  # times this close together are one time
 NOW = ELAPSED + ROUNDING

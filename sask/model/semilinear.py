@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sask.formula.evaluate import Indices
-from sask.formula.tree import Node, containing, leaf, number, orders_of, substitute, walk
+from sask.formula.tree import Node, containing, leaf, node, number, orders_of, substitute, walk
 from sask.model.algebra import ONE, plus, times
 from sask.model.programs import Circulants, Rows, Stages, schedule
 
 IDENTITY = Circulants.IDENTITY
+_STIFF = 2000.0  # a rate times the span
 _Terms = dict[tuple[int, int, Node], Node]  # (circulant, order of derivative, body) to its constant coefficient
 
 
@@ -29,8 +30,8 @@ class Split:
     remainder_order: int
 
 
-def split(equations: Sequence[Node], circulants: Circulants, rows: Rows) -> Split | None:
-    """None unless L holds the highest derivatives, and so the stiffness."""
+def split(equations: Sequence[Node], circulants: Circulants, rows: Rows, span: Node) -> Split | None:
+    """None unless L holds the highest derivatives, and so the stiffness. `span` is the length of the run."""
     fields, terms = len(equations), _terms(equations, circulants)
     linear = {
         (equation, *key): coefficient
@@ -43,6 +44,11 @@ def split(equations: Sequence[Node], circulants: Circulants, rows: Rows) -> Spli
     rest = {(equation, *key): value for equation, sum_ in enumerate(terms) for key, value in sum_.items()}
     rest = {key: value for key, value in rest.items() if key not in linear}
     depths = _derivative_depths([key[3] for key in rest], fields)
+    # A reaction's terms largely cancel, so it takes half the steps if it stays whole. A stiff term does not stay.
+    reacting = {equation for equation, _, order, body in rest if not order and depths.get(body) == 0}
+    for key in [key for key in linear if key[0] in reacting and not key[2] and not is_coupled]:
+        is_stiff = node("lt", _STIFF, node("abs", linear[key] * span))
+        linear[key], rest[key] = node("if", is_stiff, linear[key], 0), node("if", is_stiff, 0, linear[key])
     remainder_order = max((order + depths[body] for _, _, order, body in rest if body in depths), default=0)
     if remainder_order >= max((order for _, _, order, _ in linear), default=0):
         return None

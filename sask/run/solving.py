@@ -20,6 +20,7 @@ from sask.run.space import judge_grids
 from sask.spec.plan import Plan
 from sask.stepping.batch import PROGRESS, Progress, Stage
 from sask.stepping.course import Course
+from sask.stepping.method import Scheme
 from sask.stepping.options import Solver
 from sask.stepping.resolution import TAIL_NORMS
 
@@ -35,6 +36,7 @@ class Run:
         self._members = Members(plan, np.arange(start, stop))
         self._groups = plan.sweep.solvers(self._members.indices)
         self._group = 0
+        self._schemes: dict[int, tuple[Scheme, ...]] = {}
         self._current: Course | None = None
         self._held = held = {name: array.copy() for name, array in resume.items()} if resume else self._fresh()
         self._batch = batch = new_batch(self._members, y, Progress(*map(held.pop, PROGRESS)) if resume else None)
@@ -89,6 +91,7 @@ class Run:
         """Give one allowance to the first solver that has members left. False if none has."""
         while self._group < len(self._groups):
             self._current = self._current or self._course(*self._groups[self._group])
+            self._schemes[self._group] = self._current.schemes
             began = working_clock()
             if self._current.advance(work, allowance):
                 # Members share the vector lanes, so each is charged by its part of the evaluations.
@@ -119,17 +122,12 @@ class Run:
     def _methods(self) -> NDArray[np.uint8]:
         """Which schemes computed each member, as an index into METHODS."""
         method = np.empty(self._members.count, np.uint8)
-        for solver, rows in self._groups:
-            names = [scheme.method.name or solver.method for scheme in self._course(solver, rows).schemes] or [
-                solver.method
-            ]
-            first, both = (
-                METHODS.index(name) if name in METHODS else 0 for name in (names[0], "+".join(dict.fromkeys(names)))
-            )
+        for group, (solver, rows) in enumerate(self._groups):
+            schemes = self._schemes.get(group) or self._course(solver, rows).schemes
+            names = [scheme.method.name or solver.method for scheme in schemes] or [solver.method]
+            first, both = (np.uint8(METHODS.index(name)) for name in (names[0], "+".join(dict.fromkeys(names))))
             part = rows if len(self._groups) > 1 else slice(None)
-            method[part] = np.where(
-                self._progress.stage[part] >= Stage.WAS_STIFF.value, np.uint8(both), np.uint8(first)
-            )
+            method[part] = np.where(self._progress.stage[part] >= Stage.WAS_STIFF.value, both, first)
         return method
 
     def outcomes(self) -> Outcomes:

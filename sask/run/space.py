@@ -17,7 +17,7 @@ from sask.spec.plan import Plan
 from sask.stepping.batch import Progress
 from sask.stepping.course import Course
 from sask.stepping.options import Solver
-from sask.stepping.resolution import TAIL_NORMS
+from sask.stepping.resolution import FIRST_TAIL, TAIL_NORMS
 
 _LARGEST_FINER = 300_000  # unknowns
 _FIXED_RTOL = 1e-10  # of the finer solve, for a member with fixed steps
@@ -85,13 +85,16 @@ def judge_grids(members: Members, progress: Progress, ending: np.ndarray, culpri
     for solver, rows in members.plan.sweep.solvers(members.indices):
         allowed[rows] = np.minimum(allowed[rows], allowed_error(solver, size[rows]))
     error = progress.tails[:, 1]
-    is_coarse, is_open = error > allowed, _jumps_at_ends(members) > np.maximum(allowed, _LEAST_JUMP * size)
+    is_coarse, is_open = error > allowed, progress.tails[:, FIRST_TAIL] > allowed / 100  # a jump shows in the spectrum
+    if not (is_coarse | is_open).any():
+        return
+    is_open &= _jumps_at_ends(members) > np.maximum(allowed, _LEAST_JUMP * size)
     with np.errstate(all="ignore"):
         # The digits grow in proportion to the points.
         factor = np.log(np.minimum(allowed / 100 / size, 1e-6)) / np.log(np.minimum(error / size, 0.3))
     factor = np.clip(2 ** np.ceil(np.log2(np.fmax(factor, 2))), 2, _MOST_REFINEMENT)
     for plain, coarse in ((_FINISHED, Ending.COARSE_GRID), (_STOPPED, Ending.STOPPED_ON_COARSE_GRID)):
-        rows = np.isin(ending, plain) & (is_coarse | is_open)
+        rows = np.equal.outer(ending, plain).any(axis=1) & (is_coarse | is_open)
         ending[rows], culprit[rows] = coarse, np.where(is_open, 0, factor)[rows]
 
 

@@ -68,6 +68,7 @@ class Formulas:
     constants: dict[str, float] = field(default_factory=dict)  # parameter leaves whose values are constant formulas
     fixed: dict[Path, Formula] = field(default_factory=dict)  # the same for every member, so they can be tried
     stop: Node | None = None
+    known_walls: tuple[Any, Any] | None = None  # the last boundary that fitted, and the domain that it made
     known_good: tuple[Any, ...] | None = None  # the last values for which all of `fixed` was finite
 
 

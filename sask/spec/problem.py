@@ -123,13 +123,8 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
     boundary = by_state(check, sections.get("boundary") or {}, ("problem", "boundary"), states)
     if has_walls and not has_domain:
         check.fault(("problem", "boundary"), f"Boundary conditions need problem.domain, such as {DOMAIN_EXAMPLE}.")
-    if (
-        isinstance(domain, WalledDomain)
-        and not formulas.faults
-        and (walled := read_boundary(check, boundary, states, domain))
-    ):
-        domain = walled
-        check_conditions(check, walled, states, [*formulas.trees["equations"].values()], set(texts.swept))
+    if isinstance(domain, WalledDomain) and not formulas.faults:
+        domain = _with_conditions(check, formulas, boundary, domain, set(texts.swept))
     if formulas.fixed and (domain or not has_domain):
         _try_fixed(check, formulas, domain)
     trees = formulas.trees
@@ -218,6 +213,21 @@ def _start(check: Checker, name: str, value: Any, has_domain: bool, domain: Doma
         ends = "from wall to wall" if isinstance(domain, WalledDomain) else "without the interval's end"
         return check.fault(path, f"Give {domain.points} values, one for each point {ends}, not {len(value)}.")
     return domain and check.numbers(value, path)
+
+
+def _with_conditions(
+    check: Checker, formulas: Formulas, boundary: dict[str, Any], domain: WalledDomain, swept: set[str]
+) -> WalledDomain:
+    """Checking them takes longer than a small solve, so the last good ones are remembered."""
+    given, faults, known = (repr(boundary), *check.parameters.values(), domain), len(check.faults), formulas.known_walls
+    if known and known[0] == given:
+        return known[1]
+    equations = formulas.trees["equations"]
+    if walled := read_boundary(check, boundary, list(equations), domain):
+        check_conditions(check, walled, list(equations), list(equations.values()), swept)
+        if len(check.faults) == faults:
+            formulas.known_walls = given, walled
+    return walled or domain
 
 
 def _try_fixed(check: Checker, formulas: Formulas, domain: Domain | None) -> None:

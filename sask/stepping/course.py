@@ -11,7 +11,7 @@ from sask.model.base import Dynamics, Model
 from sask.model.behaviour import Care
 from sask.model.endings import Ending
 from sask.model.kinds import model_of
-from sask.model.rules import DIRECTION, RTOL, START
+from sask.model.rules import DIRECTION, RTOL, SPAN, START
 from sask.stepping.batch import Arguments, Batch, Shift, Stage
 from sask.stepping.lanes import Setup
 from sask.stepping.method import Choice
@@ -82,10 +82,10 @@ class Course:
         return driver_for(scheme, setup, self._members), self._arguments(model)
 
     def _arguments(self, model: Model) -> Arguments:
-        settings: dict[Node, Array | float] = {}
+        settings: dict[Node, Array | float] = {SPAN: self._batch.span}
         if model.has_rules:
             atol = np.broadcast_to(self._solver.atol, model.states).tolist()
-            settings = {
+            settings |= {
                 START: self._batch.start,
                 DIRECTION: np.where(self._batch.span < 0, -1.0, 1.0),
                 RTOL: self._solver.rtol,

@@ -113,7 +113,7 @@ class Driver:
         lanes, control, method, has_margins = self._lanes, self._control, self._method, self._model.margin_count
         after = method.aim()
         error = Cell(method.attempt(after))
-        spend(method.work * (tracing().width // 8))
+        spend(method.work * tracing().width // 8)
         reached = Cell(where((error.value <= 1) & lanes.occupied, after, np.nan))
         with when(self._is_watched | Flag.of(control.mark < reached.value)):
             self._look_inside(after, error, reached)

@@ -8,7 +8,7 @@ from sask.compiler import LANES
 from sask.compiler.clock import compiling
 from sask.compiler.target import find_target
 from sask.compiler.trace import Bound, Program
-from sask.model.base import System
+from sask.model.base import Model, System
 from sask.stepping.driver import Driver
 from sask.stepping.lanes import Lanes, Setup
 from sask.stepping.method import Scheme
@@ -30,9 +30,14 @@ def program_for(scheme: Scheme, system: type[System], width: int, is_measured: b
     return Program(partial(_write, scheme, system, is_measured), width, scheme.flat or system.is_flat)
 
 
-def wide() -> int:
-    """Four registers: independent chains of arithmetic hide each other's latency."""
-    return max(4 * find_target().register_lanes, LANES)
+def _width(scheme: Scheme, model: Model, members: int) -> int:
+    rows, register = max(scheme.rows, model.size), find_target().register_lanes
+    if scheme.flat or model.system.is_flat:
+        return LANES
+    if rows > _WIDE_ROWS:
+        return register if members <= register else LANES
+    # Four registers: independent chains of arithmetic hide each other's latency.
+    return 4 * register if members > LANES else LANES
 
 
 @lru_cache(maxsize=16)
@@ -44,12 +49,9 @@ def _kept_workspace(program: Program, setup: Setup, thread: int) -> list[Bound]:
 def driver_for(scheme: Scheme, setup: Setup, members: int) -> Bound:
     """Call it with a `Shift`, in this thread. Its `facts` are the size of a parked member's record."""
     model = setup.model
-    is_wide = (
-        members > LANES and max(scheme.rows, model.size) <= _WIDE_ROWS and not (scheme.flat or model.system.is_flat)
-    )
     with compiling():
         with _compiling:
-            program = program_for(scheme, model.system, wide() if is_wide else LANES, bool(model.curve_count))
+            program = program_for(scheme, model.system, _width(scheme, model, members), bool(model.curve_count))
         kept = _kept_workspace(program, setup, get_ident())
         bound = kept[0] if kept else Bound(program, setup)
     kept[:] = [bound] if bound.bytes <= _KEPT_BYTES else []

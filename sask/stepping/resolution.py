@@ -19,7 +19,7 @@ from sask.compiler.trace import (
 )
 from sask.stepping.lanes import TINY, Lanes
 
-TAIL_NORMS, NEXT_LOOK, TAIL_COLUMNS = slice(0, 2), 2, 3  # of `Progress.tails`
+TAIL_NORMS, NEXT_LOOK, FIRST_TAIL, TAIL_COLUMNS = slice(0, 2), 2, 3, 4  # of `Progress.tails`
 _LOOKS = 32
 _SLOWEST_DECAY = 0.75  # from one quarter of the modes to the next. A jump's is 0.71
 
@@ -42,4 +42,5 @@ def watch(lanes: Lanes, progress: Any) -> None:
             peak.value = larger(total(highest) * decay / (1 - decay), peak.value)
         tails[row] = larger(sqrt(beyond.value / (whole.value + TINY)), tails[row])
         tails[row + 1] = larger(peak.value, tails[row + 1])
+        tails[row + FIRST_TAIL] = where(control.s > 0, tails[row + FIRST_TAIL], peak.value)
         tails[row + NEXT_LOOK] = control.s + control.span / _LOOKS

@@ -63,6 +63,26 @@ def test_the_traps(service, http, method):
         assert http.get(f"/v1/jobs/{job}/metrics").json()["members"]["doubtful"] == 0
 
 
+def test_fields_between_walls_and_on_a_plane(service, http):
+    for case in (case for case in load("fields") if "final" in case):
+        job = service.finish(service.submit(case["spec"]))["id"]
+        member = http.get(f"/v1/jobs/{job}/members/0").json()
+        check_member(case, member)
+        assert member["errors"]["space"]["linf"] < case["within"]
+    solution = http.get(f"/v1/jobs/{job}/solution?times=-1").json()
+    assert np.shape(solution["y"])[3:] == tuple(map(len, solution["grid"].values())) == (8, 12)
+    assert http.get(f"/v1/jobs/{job}/plot?kind=field&time=3").content.startswith(b"\x89PNG")
+
+
+def test_a_stiff_sweep_of_a_hundred_thousand(service):
+    spec = {"problem": {"preset": "robertson"}, "solver": {"rtol": 1e-4}}
+    spec["sweep"] = {"vary": {"k1": {"from": 0.03, "to": 0.05, "count": 100_000}}}
+    job = service.finish(service.submit(spec))
+    assert job["members"]["succeeded"] == 100_000
+    assert service.http.get(f"/v1/jobs/{job['id']}/metrics").json()["methods"] == {"dop853+rodas5p": 100_000}
+    assert_array_equal(service.y(job["id"]), sask.solve(spec).y)
+
+
 def test_the_verdict_is_the_librarys(service, http):
     job = service.finish(service.submit(SEPARATRIX))["id"]
     served, local = http.get(f"/v1/jobs/{job}/metrics").json(), quietly(SEPARATRIX).metrics()

@@ -47,6 +47,11 @@ def test_dop853_has_order_eight():
     assert fitted_order(solvers, end=20) == pytest.approx(8, abs=1)
 
 
+def test_rodas5p_has_order_five():
+    solvers = [{"method": "implicit", "rtol": 10.0**-k, "atol": 10.0**-k} for k in range(7, 13)]
+    assert fitted_order(solvers, end=20) == pytest.approx(5, abs=0.5)
+
+
 def test_the_corrections_lift_sask_far_above_order_two():
     solvers = [{"method": "sask", "rtol": 10.0**-k, "atol": 10.0**-k} for k in range(5, 12)]
     assert fitted_order(solvers, end=20) > 6
@@ -62,14 +67,15 @@ def test_the_error_falls_with_rtol_at_every_output(solver):
 
 @pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-8, 1e-10])
 @pytest.mark.parametrize("stiffness", [1e2, 1e5, 1e9])
-def test_stiffness_costs_sask_neither_accuracy_nor_steps(rtol, stiffness):
+@pytest.mark.parametrize("method", ["sask", "implicit"])
+def test_stiffness_costs_neither_accuracy_nor_steps(rtol, stiffness, method):
     """A nonlinear relative of Prothero and Robinson's problem, whose solution is 2 + sin t."""
     equations = {"x": "k*((2 + sin(t))^3 - x^3) + cos(t)"}
     result = solve(
-        equations, {"x": 2}, 10, {"method": "sask", "rtol": rtol, "atol": 1e-300}, parameters={"k": stiffness}
+        equations, {"x": 2}, 10, {"method": method, "rtol": rtol, "atol": 1e-300}, parameters={"k": stiffness}
     )
     np.testing.assert_allclose(result.y[0, :, 0], 2 + np.sin(result.t), rtol=20 * rtol)
-    assert result.member(0)["stats"]["steps"] < 2000
+    assert result.member(0)["stats"]["steps"] < {"sask": 2000, "implicit": 60 * rtol ** (-1 / 5)}[method]
 
 
 def test_dop853_takes_no_more_evaluations_than_scipy_for_the_same_error():

@@ -42,15 +42,20 @@ def test_the_steps_do_not_depend_on_the_grid_however_it_is_written(equation):
     assert steps[1] <= steps[0] + 1 < 40
 
 
-def test_the_order_of_the_corrections():
+@pytest.mark.parametrize(
+    ("method", "name", "digits", "least", "most"),
+    [("sask", "sask", np.arange(6, 13), 5, 10), ("auto", "etdrk4", np.linspace(4, 6.9, 6), 3.4, 4.6)],
+)
+def test_the_order(method, name, digits, least, most):
     errors, steps = [], []
-    for rtol in 10.0 ** -np.arange(6, 13):
-        solver = SASK | {"rtol": rtol, "atol": rtol}
+    for rtol in 10.0**-digits:
+        solver = {"method": method, "rtol": rtol, "atol": rtol}
         result = on_line({"u": "u_xx - u*u_x"}, {"u": "2*sin(x)/(1.5 + cos(x))"}, 1, 128, solver)
         errors.append(np.abs(result.y[0, :, 0] - cole_hopf(1, result.x, result.t[:, None])).max())
         steps.append(result.member(0)["stats"]["steps"])
-    assert max(np.array(errors) * 10.0 ** np.arange(6, 13)) < 10
-    assert -np.polyfit(np.log(steps), np.log(errors), 1)[0] > 5
+        assert result.member(0)["method"] == name
+    assert max(np.array(errors) * 10.0**digits) < 10
+    assert least < -np.polyfit(np.log(steps), np.log(errors), 1)[0] < most
 
 
 @pytest.mark.parametrize("end", [3, -3])

@@ -87,7 +87,9 @@ def test_a_sweep_over_solvers():
     assert_same_however_cut(spec)
 
 
-@with_solvers([{"method": "rk4", "steps": 100}, SOLVERS[1], SOLVERS[2], {"method": "sask", "checkpoints": 20}])
+@with_solvers(
+    [{"method": "rk4", "steps": 100}, SOLVERS[1], SOLVERS[2], {"method": "sask", "checkpoints": 20}, {"rtol": 1e-5}]
+)
 @pytest.mark.parametrize("equation", ["c*u_xx - u*u_x", "c*u_xx - u_x"])
 def test_fields(solver, equation):
     assert_same_however_cut(

@@ -221,3 +221,15 @@ def test_the_jobs_verdict_is_shown(page, service):
     page.get_by_label("Spec").fill(json.dumps(solved.SEPARATRIX))
     button(page, "Run").click()
     expect(part(page, "notices")).to_contain_text("1 of the 16 members checked is far from the reference solve")
+
+
+def test_stepping_through_a_field_on_a_plane(page, service):
+    axis = {"interval": [0, 1], "points": 32}
+    open_job(
+        page, service, {"problem": {"preset": "gray_scott", "domain": {"x": axis, "y": axis}}, "time": {"end": 40}}
+    )
+    last = expect_plot(page, "Field").get_attribute("src")
+    with page.expect_request(re.compile(r"/plot\?.*time=9")):
+        page.get_by_label("Output").press("ArrowLeft")
+    expect(expect_plot(page, "Field")).not_to_have_attribute("src", last)
+    expect(page.locator("thead")).to_contain_text("error in space")

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from sask.compiler.target import LANES
+from sask.compiler.trace.control import span
 from sask.compiler.trace.memory import Table
 from sask.compiler.trace.state import tracing
 from sask.compiler.values import Real
@@ -17,11 +20,11 @@ class Complex:
 
     @classmethod
     def load(cls, table: Table, at: Any) -> Complex:
-        return cls(table.pack(at), table.pack(at + tracing().width))
+        return cls(table.pack(at), table.pack(at + LANES))
 
     def store(self, table: Table, at: Any) -> None:
         table.set_pack(at, self.real)
-        table.set_pack(at + tracing().width, self.imag)
+        table.set_pack(at + LANES, self.imag)
 
     def __add__(self, other: Complex) -> Complex:
         return Complex(self.real + other.real, self.imag + other.imag)
@@ -43,3 +46,13 @@ class Complex:
 
     def conjugate(self) -> Complex:
         return Complex(self.real, -self.imag)
+
+
+def by_register(start: Any, stop: Any, step: Any = 2 * LANES) -> Iterator[Any]:
+    """Like `span` over pairs of packs, but a register's part of each at a time, so that many fit in the registers."""
+    trace = tracing()
+    for at in span(start, stop, step):
+        for part in range(0, LANES, trace.target.register_lanes):
+            trace.code.width = trace.target.register_lanes
+            yield at + part
+            trace.code.width = trace.width

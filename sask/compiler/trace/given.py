@@ -76,3 +76,34 @@ def look_up(value: Any, known: dict[Given, Any]) -> Any:
 
 def depends_on(value: Any, given: Given) -> bool:
     return isinstance(value, Given) and given in value._inputs
+
+
+def recipe(values: list[Given], inputs: list[Given]) -> Callable[..., list[Any]]:
+    """A function of the inputs that gives the values, and after them all that was found on the way.
+
+    It is several times as quick as `look_up`, which a small solve would notice.
+    """
+    places = {given: place for place, given in enumerate(inputs)}
+    start: list[Any] = [None] * len(inputs)
+    steps: list[tuple[int, Callable[..., Any], list[int]]] = []
+
+    def place_of(value: Any) -> int:
+        if isinstance(value, Given) and value in places:
+            return places[value]
+        if isinstance(value, Given):
+            assert value._function
+            arguments = [place_of(argument) for argument in value._arguments]
+            places[value] = len(start)
+            steps.append((len(start), value._function, arguments))
+        start.append(value)
+        return len(start) - 1
+
+    wanted = [place_of(value) for value in values]
+
+    def work_out(*given: Any) -> list[Any]:
+        found = [*given, *start[len(given) :]]
+        for place, function, arguments in steps:
+            found[place] = function(*map(found.__getitem__, arguments))
+        return [*map(found.__getitem__, wanted), found]
+
+    return work_out

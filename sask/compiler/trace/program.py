@@ -11,7 +11,7 @@ from sask.compiler.cache import cached_object_code
 from sask.compiler.clock import compiling
 from sask.compiler.jit import Library
 from sask.compiler.target import LANES, find_target
-from sask.compiler.trace.given import Given, depends_on, look_up
+from sask.compiler.trace.given import Given, depends_on, look_up, recipe
 from sask.compiler.trace.state import CURRENT, HELD, Trace
 
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
@@ -38,6 +38,8 @@ class Program:
         self.entry = _ENTRY(self._library.addresses[0])
         self.fixed_size = trace.fixed_size
         self.slots = [(slot, value, kind) for (_, kind), (slot, value) in trace.slots.items()]
+        self.by_job = [slot for slot in self.slots if depends_on(slot[1], self.job)]
+        self.from_job = recipe([value for _, value, _ in self.by_job], [self.settings, self.job])
 
 
 class Bound:
@@ -47,7 +49,6 @@ class Bound:
         self._program, self._known = program, {program.settings: settings}
         self._words = np.zeros(len(program.slots), np.int64)
         self._reals = self._words.view(np.float64)
-        self._by_job = [slot for slot in program.slots if depends_on(slot[1], program.job)]
         spaces = {slot: look_up(size, self._known) for slot, size, kind in program.slots if kind == "space"}
         self._work = np.zeros(program.fixed_size + sum(spaces.values()) + LANES)  # takes memory only where it is used
         self.bytes = self._work.nbytes
@@ -59,12 +60,12 @@ class Bound:
         free = self._pointers[0] + 8 * program.fixed_size
         for slot, size in spaces.items():
             self._words[slot], free = free, free + 8 * size
-        self._fill([slot for slot in program.slots if not depends_on(slot[1], program.job)], self._known)
+        fixed = [slot for slot in program.slots if not depends_on(slot[1], program.job)]
+        self._fill(fixed, [look_up(value, self._known) for _, value, _ in fixed])
         self.facts = look_up(program.facts, self._known)
 
-    def _fill(self, slots: list[tuple[int, Any, str]], known: dict[Given, Any]) -> None:
-        for slot, given, kind in slots:
-            value = look_up(given, known)
+    def _fill(self, slots: list[tuple[int, Any, str]], values: list[Any]) -> None:
+        for (slot, _, kind), value in zip(slots, values, strict=False):
             if kind == "double":
                 self._reals[slot] = value
             elif kind != "space":
@@ -72,8 +73,8 @@ class Bound:
 
     def __call__(self, job: Any) -> int:
         """Returns the work that the program counted."""
-        known = self._known | {self._program.job: job}  # keeps derived arrays alive during the call
-        self._fill(self._by_job, known)
+        values = self._program.from_job(self._known[self._program.settings], job)  # they must outlive the call
+        self._fill(self._program.by_job, values)
         self._counter[0] = 0
         self._program.entry(*self._pointers)
         if HELD.errors:
