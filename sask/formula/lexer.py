@@ -227,7 +227,7 @@ class Lexer:
         else:
             tree = self._name(word, word.text)
             self._pass_arguments(word, tree)
-            if self._peek().text == "'" and self._is_state(word.text):
+            if self._peek().text == "'" and not self._integral and self._scope.is_state(word.text):
                 tree = self._rate(word, tree)
         self.terms += 1
         self._last = word
@@ -248,10 +248,6 @@ class Lexer:
         if self._integral:
             raise FormulaError("An integral cannot hold a table, as it would not follow its corners.", word.position)
         return Function(lambda argument: node("table", argument, value=table))
-
-    def _is_state(self, word: str) -> bool:
-        meaning = self._scope.meanings.get(self._scope.declared(word) or "")
-        return meaning is not None and meaning.tree.op == "state" and not self._integral
 
     def _rate(self, word: Word, state: Node) -> Node:
         self._use(self._take(), Uses.RATE)

@@ -83,6 +83,10 @@ class Scope:
         names = self._spellings.get(canonical(word), [])
         return names[0] if len(names) == 1 else None
 
+    def is_state(self, word: str) -> bool:
+        meaning = self.meanings.get(self.declared(word) or "")
+        return meaning is not None and meaning.tree.op == "state"
+
     def needed_by(self, word: str) -> str | None:
         """The declared name that `word` spells, or is a derivative of."""
         return self.declared(word) or self._derivative(word)[0]

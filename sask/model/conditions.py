@@ -13,12 +13,13 @@ from dataclasses import dataclass
 from sask.formula.derivative import along, jacobian
 from sask.formula.logic import FALSE, at_most, below, both, choice, denied, either, is_finite, is_nan
 from sask.formula.tree import TIME, Node, containing, leaf, node, number, substitute, walk
-from sask.model.rules import AGAIN, DIRECTION, ROUNDING, RTOL, Rules
+from sask.model.rules import AGAIN, DIRECTION, ELAPSED, ROUNDING, RTOL, Rules
 from sask.model.switches import Switches
 
 JOINS = ("and", "or", "not")
 SLIVER = sys.float_info.min
 _AHEAD = 32  # roundings of time
+_BRIEF, _MOST_TREMORS = 1e-4, 8  # a share of the time so far, and a count
 _NEAR = 1024  # roundings, within which a crossing has been located. Farther off, the level has jumped
 
 
@@ -79,6 +80,8 @@ class _Comparison:
     holds: Node  # NaN where it is to be taken afresh
     crossed: Node  # at this very time
     rebounds: Node  # how far it may lie on the wrong side of the level while it heads away, or 0
+    since: Node  # the distance at which it last changed
+    tremors: Node  # rebounds in a row that were no higher than rounding
 
     @property
     def level(self) -> Node:
@@ -97,7 +100,7 @@ class Conditions:
         moving = containing([condition], "state", "time")
         for test in comparisons_in(condition):
             if test in moving and test not in self._followed:
-                starts = {"holds": math.nan, "crossed": 0, "rebounds": 0}
+                starts = {"holds": math.nan, "crossed": 0, "rebounds": 0, "since": 0, "tremors": 0}
                 kept = [self._rules.remember((key, len(self._followed)), start) for key, start in starts.items()]
                 self._followed[test] = _Comparison(test, *kept)
         return substitute([condition], {test: each.holds for test, each in self._followed.items()})[0]
@@ -132,10 +135,19 @@ class Conditions:
         crossed = rules.changes[each.crossed] = choice(flips, both(is_near, below(away, 0)), stays)
         lasting = choice(either(is_fresh, below(0, room)), 0, rebounds)
         rules.changes[rebounds] = choice(flips, choice(both(is_due, at_most(0, room)), depth + SLIVER, 0), lasting)
+        lasted = ELAPSED - each.since
+        is_tremor = both(rebounds, below(lasted, _BRIEF * ELAPSED), below(node("abs", rate) * lasted, 64 * slack))
+        rules.change(each.tremors, flips, choice(is_tremor, each.tremors + 1, 0))
+        rules.change(each.since, flips, ELAPSED)
         # At rest on the level, it has the truth of an equality.
         rests = both(node("eq", rate, 0), holds if each.test.op == "lt" else denied(holds))
         turns = both(crossed, either(choice(holds, below(0, rate), below(rate, 0)), rests))
         self._turning[each] = turns, depth + SLIVER
+
+    def trembles(self, condition: Node) -> Node:
+        """Whether rounding alone keeps up the rebounds from one of its levels, which would have piled up."""
+        used = set(walk([condition]))
+        return either(*(below(_MOST_TREMORS, each.tremors) for each in self._followed.values() if each.holds in used))
 
     def disturb(self, moved: Callable[[Node], Node]) -> None:
         """`moved` tells whether an event changes a formula's value in this round."""

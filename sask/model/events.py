@@ -73,6 +73,8 @@ class Events:
         if test is not None:
             held = rules.remember(("held", place), float(not event.at_start))
             rules.changes[held] = test
+            if event.effects and (condition := self._tests[place]):
+                self._refuse(place, self._conditions.trembles(condition), Ending.PILE_UP)
             return self._queued(place, both(test, denied(held)), TRUE if event.is_persistent else test)
         firing, values = schedule(rules, event), [value for _, value in event.effects]
         self._refuse(place, firing.is_faulty)
