@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from functools import reduce
 
-from sask.formula.tree import Node, node, number, walk
+from sask.formula.tree import BINARY, UNARY, Node, node, number, walk
 
 TRUE, FALSE = number(1), number(0)
+_POINTWISE = UNARY | BINARY | {"if", "table"}
 
 
 def both(*truths: Node) -> Node:
@@ -49,7 +50,8 @@ def where_needed(roots: Sequence[Node]) -> dict[Node, Node]:
     needs = dict.fromkeys(roots, TRUE)
     for current in reversed(walk(roots)):
         for position, arg in enumerate(current.args):
-            need = needs[current]
+            # A field's derivative or reduction needs all points, wherever it is needed itself.
+            need = needs[current] if current.op in _POINTWISE else TRUE
             if current.op == "if" and position:
                 need = both(need, current.args[0] if position == 1 else denied(current.args[0]))
             needs[arg] = need if needs.get(arg, need) is need else either(needs[arg], need)

@@ -90,6 +90,16 @@ def test_leaving_a_table_fails_by_name(rate, problem, ends):
         assert "table 'f', which runs from 0 to 4" in member["message"]
 
 
+def test_a_wall_that_leaves_its_table_fails_by_name():
+    walls = {
+        "domain": {"x": {"interval": [0, 1], "points": 9}},
+        "boundary": {"u": {"left": "u = 0", "right": "u = f(t)"}},
+    }
+    member = solve({"u": "u_xx"}, {"u": 0}, 5, tables=RAMP, **walls).member(0)
+    assert (member["status"], member["t"], member["final"]["u"][-1]) == ("failed", pytest.approx(4), pytest.approx(4))
+    assert "table 'f'" in member["message"]
+
+
 def test_a_message_shows_a_table_as_it_was_written():
     assert "drive 3 - f(t) below zero" in solve({"w": "sqrt(3 - f(t))"}, {"w": 0}, 4, tables=RAMP).member(0)["message"]
 
