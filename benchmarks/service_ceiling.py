@@ -63,6 +63,7 @@ def measure(workers: int, seconds: float, database: str | None = None, beside: b
             spent = [*map(cpu_seconds, processes), cpu_seconds(*crowds)]
             return [service.metric(_SLICES), service.metric(_BYTES), time.perf_counter(), *spent]
 
+        caller.delete(caller.solve(loads(workers, 0.1)["long solves"]))  # every process loads the grammar
         for name, spec in loads(workers, seconds).items():
             before = counters()
             job_id = caller.solve(spec)
