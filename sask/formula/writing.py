@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sask.formula.tree import Node, walk
+from sask.formula.tree import COORDINATES, Node, walk
 
 _LONGEST = 120
 # The sign and the binding of each operator.
@@ -44,6 +44,8 @@ def written(tree: Node, states: Sequence[str]) -> str:
             text = current.value[1]
         elif op == "table":
             text = f"{current.value.name}({texts[args[0]][0]})"
+        elif op == "space":
+            text = "xy"[COORDINATES.index(current)]
         elif args:
             text = f"{op}({', '.join(texts[arg][0] for arg in args)})"
         else:

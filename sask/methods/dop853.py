@@ -9,8 +9,10 @@ from sask.compiler.trace import (
     Vector,
     derived,
     finite,
+    larger,
     mix,
     real,
+    smaller,
     square,
     subroutine,
     total,
@@ -26,6 +28,7 @@ from sask.stepping.options import Solver
 STAGES = 12
 STABLE_REACH = 6.0  # the step times the largest |eigenvalue|, up to which it is stable
 _MOST_DEFECT = 5.0  # tolerances. Where stability limits the step, the interpolant's error is about a fifth of it
+_LEAST_SHARE = 0.05
 _STIFF_STEPS = 60  # that a stiff method may take, which it pays to hand over for
 
 
@@ -70,17 +73,27 @@ class Dop853(Adaptive):
         self.lanes.evaluate(point, after, share, out)
 
     @subroutine
-    def attempt(self, after: Real) -> Real:
+    def step_aside(self, after: Real) -> None:
         lanes, tableau, slopes, h = self.lanes, self._tableau, self._slopes, self.lanes.signed(after)
         for stage in range(1, STAGES):
             self._stage(after, h, tableau.A[stage], float(tableau.C[stage]), self._point, slopes[stage])
         self._stage(after, h, tableau.B, 1, lanes.trial, lanes.trial_slope)
         lanes.count(STAGES)
+
+    def attempt(self, after: Real) -> Real:
+        lanes, tableau, slopes, h = self.lanes, self._tableau, self._slopes, self.lanes.signed(after)
+        self.step_aside(after)
         weight = self._terms[0]
         weight[...] = h / lanes.tolerance
         # Zero times a value that is not finite spoils the estimate, and so rejects the step.
         fifth = total(square(mix(tableau.E5.tolist(), slopes) * weight + (lanes.trial + lanes.trial_slope) * 0.0))
         third = total(square(mix(tableau.E3.tolist(), slopes) * weight))
+        # The fifth-order estimate can pass through zero by chance, and let an error of 100 tolerances by.
+        # So its share of the other, which goes as h⁴, may fall only so far from one attempt to the next.
+        scale = third * (h * h) * (h * h) + TINY
+        least = smaller(third, _LEAST_SHARE * self.control.roughness * scale)
+        self.control.roughness = fifth / scale
+        fifth = larger(least, fifth)
         return fifth * (fifth / ((fifth + TINY + 0.01 * third) * lanes.size))
 
     def open(self, after: Real, wanted: Mask) -> Mask:

@@ -52,6 +52,7 @@ class Control(Record):
     growth = Field()  # the most that it may grow by
     last_step = Field()
     last_factor = Field()
+    roughness = Field()  # how dop853's two estimates compared on the last step
     held_back = Field()  # steps that the method has kept shorter than their error asks
     steps = Field()
     updates = Field()

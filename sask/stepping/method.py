@@ -36,6 +36,10 @@ class Method(ABC):
     def attempt(self, after: Real) -> Real:
         """Set `lanes.trial` and its slope. Returns the square of the error in tolerances, or NaN."""
 
+    def step_aside(self, after: Real) -> None:
+        """Set `lanes.trial` for an output, and leave no trace on later steps."""
+        self.attempt(after)
+
     def open(self, after: Real, wanted: Mask) -> Mask:
         """Prepare `inside` for the last attempt. Returns the members for which it would be inaccurate."""
         return nowhere()

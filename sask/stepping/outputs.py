@@ -60,7 +60,7 @@ class Outputs:
             with repeat() as go_on_if:
                 wanted, evaluations = control.mark < bound, control.evaluations
                 go_on_if(wanted)
-                self._method.attempt(where(wanted, control.mark, after))
+                self._method.step_aside(where(wanted, control.mark, after))
                 control.update(~wanted, evaluations=evaluations)
                 for _ in each_lane(lanes_of(wanted)):
                     self._write(lanes.trial)

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.special import ellipj
 
+import sask
 from support.solving import ADAPTIVE, solve, with_solvers
 
 # A spiral onto the unit circle, whose radius and angle have closed forms.
@@ -87,3 +89,13 @@ def test_dop853_takes_no_more_evaluations_than_scipy_for_the_same_error():
     their_error, our_error = (np.abs(end - [np.cos(50), np.sin(50)]).max() for end in (theirs.y[:, -1], ours.y[0, 0]))
     their_cost_at_our_error = theirs.nfev * (their_error / our_error) ** (1 / 8)
     assert ours.member(0)["stats"]["rhs_evaluations"] <= their_cost_at_our_error
+
+
+def test_no_member_slips_through_a_zero_of_the_error_estimate():
+    """A pendulum that goes over the top has x = 2 am(v0 t / 2 | 4 / v0²). SciPy's DOP853 is 100 times off on a few."""
+    problem = {"equations": {"x": "v", "v": "-sin(x)"}, "parameters": {"v0": 3}, "initial": {"x": 0, "v": "v0"}}
+    speeds = np.linspace(2.5, 3.5, 20_000)
+    sweep = {"vary": {"v0": {"from": 2.5, "to": 3.5, "count": len(speeds)}}}
+    result = sask.solve({"problem": problem, "time": {"end": 40, "outputs": 1}, "sweep": sweep})
+    errors = np.abs(result.y[:, -1, 0] - 2 * ellipj(20 * speeds, 4 / speeds**2)[3])
+    assert errors.max() < 10 * np.median(errors) < 1e-5
