@@ -63,4 +63,4 @@ def test_a_table_drives_a_job_whose_measures_sort_its_members(page, service):
     page.get_by_role("button", name="peak", exact=True).click()
     expect(page.locator("tbody td:nth-child(4)")).to_have_text(["1.25", "2.5", "5"])
     page.locator("tbody tr").last.click()
-    expect(page.locator("#job [data-part=member-values]")).to_contain_text("peak = 5 · draw at t = 1.55")
+    expect(page.locator("#job [data-part=member-values] span")).to_contain_text(["peak = 5", "draw at t = 1.55"])

@@ -145,8 +145,11 @@ def test_every_plots_tab_shows_in_a_narrow_window(page, service):
 def test_the_crib_beside_the_editor_is_valid(page, service):
     page.goto(service.url)
     problem, *additions = page.locator(".crib pre").all_inner_texts()
-    replies = [service.http.post("/v1/validate", content=f"{problem}\n{text}") for text in additions]
-    assert [reply.status_code for reply in replies] == [200] * 3
+    rows = ("patients.csv", "patient,k\nA,2\n")
+    replies = [
+        service.http.post("/v1/validate", files={"spec": f"{problem}\n{text}", "file": rows}) for text in additions
+    ]
+    assert [reply.status_code for reply in replies] == [200] * 5
 
 
 def test_users_text_is_not_markup(page, service):
@@ -194,6 +197,9 @@ def test_the_page_asks_for_the_token_and_keeps_it_out_of_addresses(page, guarded
     button(page, "Cancel").click()
     expect_plot(page, "Trajectories")
     assert not [address for address in addresses if TOKEN in address]
+    button(page, "Sign out").click()
+    expect(page.get_by_role("dialog")).to_contain_text("SASK_TOKEN")
+    assert TOKEN not in page.evaluate("JSON.stringify(sessionStorage)")
 
 
 def test_the_reference_asks_for_the_token(page, guarded):
@@ -225,11 +231,13 @@ def test_the_jobs_verdict_is_shown(page, service):
 
 def test_stepping_through_a_field_on_a_plane(page, service):
     axis = {"interval": [0, 1], "points": 32}
-    open_job(
-        page, service, {"problem": {"preset": "gray_scott", "domain": {"x": axis, "y": axis}}, "time": {"end": 40}}
-    )
+    spec = {"problem": {"preset": "gray_scott", "domain": {"x": axis, "y": axis}}, "time": {"end": 40}}
+    open_job(page, service, solved.swept(spec, feed=[0.03, 0.04]))
+    expect_plot(page, "Members")
+    expect(part(page, "tiles")).to_contain_text("in space, over 2 members")
+    column(page, 1).last.click()
     last = expect_plot(page, "Field").get_attribute("src")
-    with page.expect_request(re.compile(r"/plot\?.*time=9")):
+    with page.expect_request(re.compile(r"/plot\?.*member=1&time=9")):
         page.get_by_label("Output").press("ArrowLeft")
     expect(expect_plot(page, "Field")).not_to_have_attribute("src", last)
     expect(page.locator("thead")).to_contain_text("error in space")

@@ -3,6 +3,7 @@
 import { byId } from "./dom.js";
 import { startEditor } from "./editor.js";
 import { showJob } from "./job.js";
+import { offerSignOut } from "./service.js";
 import { refreshJobs, startSidebar } from "./sidebar.js";
 
 let leaving = new AbortController();
@@ -23,6 +24,7 @@ addEventListener("click", (event) => {
   const menu = document.querySelector(".menu[open]");
   if (menu && !event.target.closest("summary")) menu.open = false;
 });
+offerSignOut();
 route();
 startSidebar();
 startEditor();

@@ -54,6 +54,13 @@ const tile = (term, figure, note) =>
     html("dd", {}, html("strong", {}, figure), html("small", {}, note)),
   );
 
+/** An exact solution shows the whole error. A reference solve misses the grid's, which may be far larger. */
+function leadingError({ exact, reference, space }) {
+  if (exact.l2_rel.count) return ["vs exact", exact.l2_rel];
+  const isOfGrid = space?.l2_rel.count && space.l2_rel.worst >= reference.l2_rel.worst;
+  return isOfGrid ? ["in space", space.l2_rel] : ["vs reference", reference.l2_rel];
+}
+
 class JobView {
   #metrics = null;
   #problem = null; // with what the user last asked for
@@ -66,7 +73,10 @@ class JobView {
     this.parts = parts;
     this.plots = new PlotPanel(job, parts, lifetime);
     this.member = new MemberPanel(job, parts, lifetime);
-    this.table = new MemberTable(job, parts, lifetime, (index) => this.member.choose(index));
+    this.table = new MemberTable(job, parts, lifetime, (index) => {
+      this.member.choose(index);
+      this.plots.choose(index);
+    });
     this.watch = latest(
       (signal) => this.#watch(signal),
       (problem) => this.#complain(problem),
@@ -181,18 +191,17 @@ class JobView {
   #tiles() {
     const { members, created_at, started_at, finished_at } = this.job;
     const { errors, stats, methods = {} } = this.#metrics ?? {};
-    const against = errors?.exact.l2_rel.count ? "exact" : "reference";
-    const error = errors?.[against].l2_rel;
+    const [against, error] = errors ? leadingError(errors) : [];
     const tally = `${whole(members.succeeded)} succeeded${members.failed ? `, ${whole(members.failed)} failed` : ""}`;
     const seconds =
       (new Date((hasEnded(this.job) && finished_at) || Date.now()) - new Date(started_at ?? created_at)) / 1000;
-    const measured = error?.count ? `vs ${against}, over ${counted(error.count, "member")}` : "not measured";
+    const measured = error?.count ? `${against}, over ${counted(error.count, "member")}` : "not measured";
     return [
       tile("Members", whole(members.total), tally),
       tile("Worst relative error", errorSize(error?.worst), errors && measured),
       tile(
         "Method",
-        Object.keys(methods).join(", ") || "–",
+        [...new Set(Object.keys(methods).flatMap((method) => method.split("+")))].join(", ") || "–",
         stats?.steps.count && `median ${counted(stats.steps.median, "step")}`,
       ),
       tile(

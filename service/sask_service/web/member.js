@@ -45,8 +45,8 @@ export class MemberPanel {
     fill(this.parts["member-title"], `Member ${index} `, id && `(${printable(id)}) `, statusPill(status));
     const measured = Object.entries(measures).map(([name, value]) => `${name} = ${number(value)}`);
     const fired = Object.entries(firings).slice(0, MOST_PANELS).map(firingText);
-    const parts = [settings, measured, fired].filter((part) => part.length);
-    fill(this.parts["member-values"], parts.map((part) => part.join(", ")).join(" · "));
+    const line = (facts) => facts.length && html("p", { class: "facts" }, facts.map((fact) => html("span", {}, fact)));
+    fill(this.parts["member-values"], [settings, measured, fired].map(line));
     fill(this.parts["member-message"], message && notice(status === "failed" ? "error" : "warning", message));
   }
 
@@ -54,7 +54,7 @@ export class MemberPanel {
   async #follow(signal) {
     const [, outputs, , points, across] = this.job.shape;
     if (across) {
-      fill(this.parts.chart, html("p", { class: "muted" }, "The Field plot shows a member's fields at each time."));
+      fill(this.parts.chart, html("p", { class: "muted facts" }, "The Field plot shows the member that you choose."));
       return;
     }
     const stride = Math.ceil((outputs - 1) / (points ? PROFILES : MOST_TIMES)) || 1;

@@ -58,14 +58,25 @@ export class PlotPanel {
     );
     fill(
       parts.kinds,
-      job.plots.map((kind) => html("button", { value: kind, click: () => this.#open(kind) }, KINDS[kind][0])),
+      job.plots.map((kind) => html("button", { value: kind, click: () => this.#open(kind) }, this.#title(kind))),
     );
     this.#select(job.plots[0]);
   }
 
+  /** The member's own panel cannot draw a plane, so its fields are shown here. */
+  choose(member) {
+    if (!this.#isPlane) return;
+    this.#inputs.member.value = member;
+    this.#open("field");
+  }
+
+  #title(kind) {
+    return this.#isPlane && kind === "trajectory" && this.job.shape[0] > 1 ? "Members" : KINDS[kind][0];
+  }
+
   #heeds(option) {
-    const isImage = this.#isPlane && (this.#kind === "field" || (this.#kind === "trajectory" && this.job.shape[0] > 1));
-    return KINDS[this.#kind].includes(option) || (isImage && option === "time");
+    if (this.#title(this.#kind) === "Members") return option !== "member";
+    return KINDS[this.#kind].includes(option) || (this.#isPlane && this.#kind === "field" && option === "time");
   }
 
   #select(kind) {
@@ -103,7 +114,7 @@ export class PlotPanel {
     const picture = await response.blob();
     URL.revokeObjectURL(this.#image);
     this.#image = URL.createObjectURL(picture);
-    this.#show(html("img", { src: this.#image, alt: `${KINDS[this.#kind][0]} plot` }));
+    this.#show(html("img", { src: this.#image, alt: `${this.#title(this.#kind)} plot` }));
   }
 
   #save(format) {

@@ -31,17 +31,27 @@ function signIn(refused) {
   signingIn ??= new Promise((resolve) => {
     const dialog = byId("sign-in");
     byId("sign-in-reason").textContent = refused
-      ? "That token is wrong. Try again."
+      ? "That token is wrong, or was revoked. Try again."
       : "It is your own token, or the SASK_TOKEN that the service was started with.";
     dialog.onclose = () => {
       sessionStorage.setItem("token", dialog.returnValue ? byId("token").value.trim() : "");
       byId("token").value = signingIn = null;
+      byId("sign-out").hidden = !token();
       resolve();
     };
     dialog.returnValue = "";
     dialog.showModal();
   });
   return signingIn;
+}
+
+/** Signing out also forgets the person's drafts, and loading the page again their files and jobs. */
+export function offerSignOut() {
+  byId("sign-out").hidden = !token();
+  byId("sign-out").addEventListener("click", () => {
+    sessionStorage.clear();
+    location.replace(location.pathname);
+  });
 }
 
 function address(path, query = {}) {
