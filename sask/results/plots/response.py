@@ -87,9 +87,15 @@ def _name_points(axes: Axes, view: View, members: Indices, x: Array, y: Array) -
         return
     axes.margins(0.1)
     style = {"textcoords": "offset points", "ha": "center", "size": 7, "color": canvas.MUTED, **canvas.PLAIN}
-    for name, *point in zip(ids, x, y, strict=True):
-        if np.isfinite(point).all():
-            axes.annotate(canvas.shorten(name, 12), (point[0], point[1]), (0, 4), in_layout=False, **style)
+    axes.autoscale_view()
+    names, points = [canvas.shorten(name, 12) for name in ids], np.column_stack([x, y])
+    places = axes.transData.transform(points) * 72 / axes.figure.dpi
+    room = (4.5 * max(map(len, names)), 8)  # of a name, in typographic points
+    named: list[int] = []
+    for row in np.flatnonzero(np.isfinite(places).all(axis=1)).tolist():
+        if not (abs(places[named] - places[row]) < room).all(axis=1).any():
+            named.append(row)
+            axes.annotate(names[row], tuple(points[row]), (0, 4), in_layout=False, **style)
 
 
 def _along_one(view: View) -> Sheet:
