@@ -37,17 +37,3 @@ def probe_plan(plan: Plan) -> Plan:
         for axis, (target, span) in enumerate(plan.sweep.ranges.items())
     }
     return replace(plan, sweep=replace(plan.sweep, axes=axes, design="zip", size=count, level=None), reference="none")
-
-
-def solve_probes(plan: Plan) -> Probes | None:
-    from sask.run.engine import advance  # the service imports this module, and must not load the solvers
-
-    if not probe_count(plan.spec, plan.members):
-        return None
-    probes = probe_plan(plan)
-    y, resume = np.full(probes.shape, np.nan), None
-    while True:
-        piece = advance(probes, 0, probes.members, resume)
-        piece.checkpoints.scatter(y)
-        if (resume := piece.resume) is None:
-            return Probes(y, piece.outcomes)

@@ -37,7 +37,6 @@ def test_spans_cover_the_range_without_straddling_chunks(results):
 def test_outcomes_are_pending_where_nothing_is_stored(results):
     assert results.outcomes(0, 10).status.tolist() == [1, 1, 1, 0, 0, 1, 0, 2, 0, 0]
     assert results.outcomes(6, 8).steps.tolist() == [6, 7]
-    assert results.outcomes_at(np.array([8, 1, 3, 8])).steps.tolist() == [8, 1, 0, 8]
 
 
 def test_members_are_found_by_status(results):

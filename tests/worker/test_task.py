@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import sask
-from sask.run.probes import solve_probes
 from sask.spec import make_plan
 from sask_worker import handover, packing
 from sask_worker.task import Failure, Order, SpecNeeded, run_slice
@@ -60,7 +59,7 @@ def test_a_large_slice_travels_by_a_file_that_goes_with_it(tmp_path, monkeypatch
 def test_probes_have_the_same_bits_however_they_are_cut():
     vary = {"rho": {"from": 20, "to": 30}, "time.end": {"from": 4, "to": 5}}
     plan = make_plan(SPEC | {"sweep": {"design": "sparse_grid", "level": 2, "vary": vary}})
-    whole, resume, slices = solve_probes(plan), None, 0
+    whole, resume, slices = sask.solve(plan.spec)._source.probes(), None, 0
     while resume or not slices:
         piece = run_slice(Order("probes", json.dumps(plan.spec), plan.members + 3, plan.members + 7, resume, 1e-6))
         resume, slices = piece.resume, slices + 1

@@ -71,19 +71,6 @@ class StoredResults:
             outcomes[places] = packing.unpack_outcomes(self._outcomes_blob(chunk), rows)
         return outcomes
 
-    def outcomes_at(self, indices: Indices) -> Outcomes:
-        indices = np.asarray(indices, np.int64)
-        outcomes = Outcomes.pending(len(indices), self._sample_shape)
-        if len(indices):
-            order = np.argsort(indices, kind="stable")
-            ascending = indices[order]
-            for chunk in self._chunks(int(ascending[0]), int(ascending[-1]) + 1):
-                places = order[slice(*np.searchsorted(ascending, (chunk.start, chunk.stop)))]
-                if len(places):
-                    rows = indices[places] - chunk.start
-                    outcomes[places] = packing.unpack_outcomes(self._outcomes_blob(chunk), rows)
-        return outcomes
-
     def y(self, start: int, stop: int, times: Indices | None = None) -> Array:
         """`y[start:stop, times]`, with NaN where a member has not reached a time."""
         if times is None:
