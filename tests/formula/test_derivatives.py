@@ -7,6 +7,7 @@ from sask.formula.derivative import along, jacobian
 from sask.formula.evaluate import evaluate
 from sask.formula.functions import FUNCTIONS
 from sask.formula.tree import BINARY, leaf, node, number
+from sask.model.domain import Axis, Domain
 
 VARIABLES = [leaf("state", index) for index in range(3)]
 X, Y, Z = VARIABLES
@@ -84,5 +85,5 @@ def test_a_derivative_that_exists_is_not_nan(tree, at, slopes):
 def test_a_derivative_in_space_is_linear():
     x = np.arange(16) * np.pi / 8
     (tangent,) = along([node("dx", X * X, value=1)], {X: Y})
-    (found,) = evaluate([tangent], {X: np.sin(x), Y: np.cos(x)}, (16, 2 * np.pi))
+    (found,) = evaluate([tangent], {X: np.sin(x), Y: np.cos(x)}, Domain((Axis(0, 2 * np.pi, 16),)))
     np.testing.assert_allclose(found, 2 * np.cos(2 * x), atol=1e-13)
