@@ -41,6 +41,10 @@ def step_work(model: Any) -> Any:
     return STAGES * (model.cost + 8 * model.size + 10)
 
 
+def _squared(rtol: float) -> float:
+    return rtol**2
+
+
 def _stiff_above(rtol: float) -> float:
     """Accuracy alone keeps hλ near a few times the eighth root of rtol."""
     return min(max(10 * rtol ** (1 / 8), 1.0), 4.0)
@@ -94,7 +98,9 @@ class Dop853(Adaptive):
         least = smaller(third, _LEAST_SHARE * self.control.roughness * scale)
         self.control.roughness = fifth / scale
         fifth = larger(least, fifth)
-        return fifth * (fifth / ((fifth + TINY + 0.01 * third) * lanes.size))
+        # A first attempt has none before it. But no good step has a third-order error as large as the state itself.
+        wild = third * derived(_squared, lanes.setup.solver.rtol)
+        return larger(wild, fifth * (fifth / (fifth + TINY + 0.01 * third))) / lanes.size
 
     def open(self, after: Real, wanted: Mask) -> Mask:
         """Near the edge of stability the interpolant can be a thousand times less accurate than the step's ends."""

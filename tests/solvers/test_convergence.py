@@ -99,3 +99,11 @@ def test_no_member_slips_through_a_zero_of_the_error_estimate():
     result = sask.solve({"problem": problem, "time": {"end": 40, "outputs": 1}, "sweep": sweep})
     errors = np.abs(result.y[:, -1, 0] - 2 * ellipj(20 * speeds, 4 / speeds**2)[3])
     assert errors.max() < 10 * np.median(errors) < 1e-5
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-4])
+def test_no_unstable_first_step_slips_through(rtol):
+    """Robertson's reaction blows up once a step has made y2 negative."""
+    sweep = {"vary": {"k1": {"from": 0.01, "to": 0.1, "count": 20_000}}}
+    result = sask.solve({"problem": {"preset": "robertson"}, "solver": {"rtol": rtol}, "sweep": sweep})
+    assert set(result.status) == {"succeeded"}
