@@ -1,6 +1,6 @@
 """One file for each method. Importing a file registers its method."""
 
-from sask.methods import auto, dop853, paper, rk4, rodas5p, sask_by_tolerance  # noqa: F401
+from sask.methods import auto, dop853, implicit, paper, rk4, sask_by_tolerance  # noqa: F401
 from sask.methods.paper import PAPER
 from sask.stepping.method import REGISTRY
 

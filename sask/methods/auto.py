@@ -1,6 +1,6 @@
 """Chooses a method for a model, and another for each member's stiff stretches."""
 
-from sask.methods import dop853, rodas5p, sask_by_tolerance
+from sask.methods import dop853, implicit, sask_by_tolerance
 from sask.methods.etdrk4 import Etdrk4
 from sask.model.base import Model
 from sask.stepping.method import Scheme, register
@@ -12,7 +12,7 @@ _LOOSE = 1e-7  # the rtol down to which order 4 is cheaper than SASK's correctio
 @register("auto", "rtol", "atol")
 def choose(model: Model, solver: Solver) -> tuple[Scheme, ...]:
     if not model.dynamics.domain:
-        return dop853.choose(model, solver) + rodas5p.choose(model, solver)
+        return dop853.choose(model, solver) + implicit.choose(model, solver)
     by_modes, in_boxes = sask_by_tolerance.by_modes(model, solver), sask_by_tolerance.in_boxes(model, solver)
     # A linear PDE takes one exponential, where any other method takes many steps.
     if model.linear and not model.margin_count and (by_modes or in_boxes):
@@ -20,4 +20,4 @@ def choose(model: Model, solver: Solver) -> tuple[Scheme, ...]:
     if by_modes and solver.rtol >= _LOOSE:
         by_modes = (Scheme(Etdrk4),)
     # One LU a step is faster than SASK's general path for as long as its matrix fits.
-    return (by_modes or dop853.choose(model, solver)) + (rodas5p.choose(model, solver) or in_boxes)
+    return (by_modes or dop853.choose(model, solver)) + (implicit.choose(model, solver) or in_boxes)

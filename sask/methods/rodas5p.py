@@ -6,15 +6,9 @@ embedded solution, so k_8 is the error estimate.
 
 from typing import Any
 
-import numpy as np
-
-from sask.compiler.trace import Mask, Real, Table, Vector, derived, larger, mix, subroutine, when, where
-from sask.methods import dop853
-from sask.model.base import Model
-from sask.stepping.adaptive import Adaptive
+from sask.compiler.trace import Mask, Real, Vector, larger, mix, subroutine, when
+from sask.methods.linearised import Linearised
 from sask.stepping.lanes import Lanes
-from sask.stepping.method import Scheme, register
-from sask.stepping.options import Solver
 
 GAMMA = 0.21193756319429014
 NODES = (0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1, 1, 1)
@@ -51,51 +45,27 @@ DENSE = (
 # fmt: on
 _CHECKED_SHARES = (0.3, 0.7)
 _MOST_DENSE_ERROR = 3.0  # tolerances
-_LEAST_UNDER_ROOT = 1e-3  # of atol
 
 
-@register("implicit", "rtol", "atol")
-def choose(model: Model, solver: Solver) -> tuple[Scheme, ...]:
-    return (Scheme(Rodas5p),) if model.factoring_cost < np.inf else ()
-
-
-def step_work(model: Any) -> Any:
-    return len(NODES) * (model.cost + 10 * model.size + model.solving_cost) + model.factoring_cost
-
-
-def _explicit_reach(model: Model) -> float:
-    """The hλ below which dop853 covers a step with less work. It is of higher order, so at least about 2."""
-    return dop853.STABLE_REACH * max(step_work(model) / dop853.step_work(model) - 1, 0.3)
-
-
-class Rodas5p(Adaptive):
+class Rodas5p(Linearised):
     name = "rodas5p"
     order = 5
     safety = 0.8
-    is_predictive = True
     has_side_steps = True
-    patience = 6.0
 
     def __init__(self, lanes: Lanes) -> None:
         super().__init__(lanes)
         self._k, self._terms = ([Vector(lanes.size) for _ in rows] for rows in (NODES, DENSE))
-        self.work = derived(step_work, lanes.model)
-        self._jacobian, self._point, self._floor = lanes.system.linearisation(), Vector(lanes.size), Vector(lanes.size)
-        self._floor.fill_from(Table(lanes.model.guarded))
-        self._floor[...] = self._floor * lanes.atol * _LEAST_UNDER_ROOT
 
-    def _linearise(self) -> None:
-        """The slope of a root is so steep near zero that it would pin a state there, and hide the error too."""
-        x = self.lanes.x
-        self._point[...] = where(abs(x) < self._floor, where(x < 0, -self._floor, self._floor), x)
-        self._point[self.lanes.size] = self.lanes.time_at(self.control.s)
-        self._jacobian.update(self._point)
+    @staticmethod
+    def step_work(model: Any) -> Any:
+        return len(NODES) * (model.cost + 10 * model.size + model.solving_cost) + model.factoring_cost
 
     @subroutine
     def attempt(self, after: Real) -> Real:
-        lanes, jacobian, k, point, h = self.lanes, self._jacobian, self._k, self._point, self.lanes.signed(after)
+        lanes, jacobian, k, point, h = self.lanes, self.jacobian, self._k, self.point, self.lanes.signed(after)
         per_step = 1.0 / h
-        self._linearise()
+        self.linearise(lanes.x, after, 0)
         jacobian.factor(per_step * (1 / GAMMA))
         k[0][...] = lanes.slope
         for i in range(len(NODES)):
@@ -119,11 +89,11 @@ class Rodas5p(Adaptive):
             term[...] = mix(weights, self._k)
         worst = h.like(0.0)
         for share in _CHECKED_SHARES:
-            self.inside(h.like(share), wanted, self._point)
-            lanes.evaluate(self._point, after, share, defect)
+            self.inside(h.like(share), wanted, self.point)
+            lanes.evaluate(self.point, after, share, defect)
             slopes = [(power + 1 - (power + 2) * share) * share**power for power in range(len(DENSE))]
             defect[...] = (lanes.trial - lanes.x + mix(slopes, self._terms)) * (1.0 / h) - defect
-            self._jacobian.solve(defect)
+            self.jacobian.solve(defect)
             worst = larger(worst, lanes.mean_square(defect / lanes.tolerance))
         lanes.count(len(_CHECKED_SHARES), wanted)
         return worst > _MOST_DENSE_ERROR**2
@@ -131,7 +101,3 @@ class Rodas5p(Adaptive):
     def inside(self, theta: Real, wanted: Mask, out: Vector) -> None:
         lanes, (first, second, third) = self.lanes, self._terms
         out[...] = lanes.x + theta * (lanes.trial - lanes.x + (1 - theta) * (first + theta * (second + theta * third)))
-
-    def misfit(self, after: Real, asked: Mask) -> Real:
-        is_mild = (after - self.control.s) * self._jacobian.radius() < derived(_explicit_reach, self.lanes.model)
-        return where(is_mild & (after < self.control.limit), 1.0, 0.0)

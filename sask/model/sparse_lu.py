@@ -13,6 +13,7 @@ import numpy as np
 
 from sask.compiler.trace import (
     Cell,
+    Complex,
     Real,
     Table,
     Vector,
@@ -87,45 +88,66 @@ def plan_elimination(pattern: Sequence[set[int]]) -> Elimination:
     )
 
 
-class SparseLinearisation(Linearisation):
-    """It factorises J - shift I, and keeps the reciprocal of each pivot in its place."""
+class _Numbers:
+    """A real vector, or the two parts of a complex one."""
 
-    def __init__(self, system: System) -> None:
-        self._system, self._size, plan = system, system.size, system.model.elimination
+    def __init__(self, *parts: Vector) -> None:
+        self._parts = parts
+
+    def __getitem__(self, index: Any) -> Any:
+        return _joined([part[index] for part in self._parts])
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        for part, number in zip(self._parts, _split(value), strict=True):
+            part[index] = number
+
+
+def _joined(parts: Sequence[Real]) -> Any:
+    return Complex(*parts) if len(parts) == 2 else parts[0]
+
+
+def _split(number: Real | Complex) -> tuple[Real, ...]:
+    return (number.real, number.imag) if isinstance(number, Complex) else (number,)
+
+
+def _reciprocal(pivot: Real | Complex, least: Real) -> Any:
+    if not isinstance(pivot, Complex):
+        return where(abs(pivot) > least, 1.0 / pivot, np.nan)
+    per_size = _reciprocal(abs(pivot.real) + abs(pivot.imag), least)
+    unit = pivot.scaled(per_size)  # whose square cannot overflow
+    return unit.conjugate().scaled(per_size / (unit.real * unit.real + unit.imag * unit.imag))
+
+
+class Factors:
+    """Of J - shift I, with the reciprocal of each pivot in its place. A complex number is given as its two parts."""
+
+    def __init__(self, plan: Any, jacobian: Vector, size: Any, parts: int) -> None:
+        self._jacobian, self._size, self._parts = jacobian, size, parts
         self._pivots, self._first, self._diagonal, self._stop, self._column = (
             Table(table, 64) for table in (plan.pivots, plan.first, plan.diagonal, plan.stop, plan.column)
         )
-        self._partials = Vector(self._size + plan.entries)
-        self.time_rates, self._jacobian = (
-            self._partials.part(0, self._size),
-            self._partials.part(self._size, plan.entries),
-        )
-        self._factors, self._row = Vector(plan.entries), Vector(self._size)
-
-    def update(self, point: Vector) -> None:
-        kernel = self._system.model.jacobian_kernel(tracing().width)
-        with when(derived(bool, kernel)):
-            call_kernel(kernel, point, self._system.arguments, self._partials)
+        self._factors, self._row = (_Numbers(*(Vector(count) for _ in range(parts))) for count in (plan.entries, size))
 
     @subroutine
-    def factor(self, shift: Real) -> None:
+    def factor(self, *shift: Real) -> None:
         factors, row, column, diagonal, stop = self._factors, self._row, self._column, self._diagonal, self._stop
         for turn in span(self._size):
             i = self._pivots[turn]
             for entry in span(self._first[i], stop[i]):
-                row[column[entry]] = self._jacobian[entry]
+                row[column[entry]] = _joined([self._jacobian[entry], real(0.0)][: self._parts])
             for entry in span(self._first[i], diagonal[i]):
                 k = column[entry]
                 factors[entry] = multiple = row[k] * factors[diagonal[k]]
                 for other in span(diagonal[k] + 1, stop[k]):
                     row[column[other]] -= multiple * factors[other]
-            pivot = row[i] - shift
-            factors[diagonal[i]] = where(abs(pivot) > _LEAST_PIVOT * abs(shift), 1.0 / pivot, np.nan)
+            factors[diagonal[i]] = _reciprocal(row[i] - _joined(shift), _LEAST_PIVOT * abs(shift[0]))
             for entry in span(diagonal[i] + 1, stop[i]):
                 factors[entry] = row[column[entry]]
 
     @subroutine
-    def solve(self, vector: Vector) -> None:
+    def solve(self, *parts: Vector) -> None:
+        """(shift I - J)⁻¹, in place."""
+        vector = _Numbers(*parts)
         for turn in span(self._size):
             i = self._pivots[turn]
             vector[i] = self._reduced(-vector[i], vector, self._first[i], self._diagonal[i])
@@ -134,15 +156,40 @@ class SparseLinearisation(Linearisation):
             diagonal = self._diagonal[i]
             vector[i] = self._reduced(vector[i], vector, diagonal + 1, self._stop[i]) * self._factors[diagonal]
 
-    def _reduced(self, start: Real, vector: Vector, first: Any, stop: Any) -> Real:
-        rest = Cell(start)
+    def _reduced(self, start: Any, vector: _Numbers, first: Any, stop: Any) -> Any:
+        rest = [Cell(part) for part in _split(start)]
         for entry in span(first, stop):
-            rest.value -= self._factors[entry] * vector[self._column[entry]]
-        return rest.value
+            less = _joined([cell.value for cell in rest]) - self._factors[entry] * vector[self._column[entry]]
+            for cell, part in zip(rest, _split(less), strict=True):
+                cell.value = part
+        return _joined([cell.value for cell in rest])
+
+
+class SparseLinearisation(Linearisation):
+    def __init__(self, system: System) -> None:
+        self._system, self._size, self._plan = system, system.size, system.model.elimination
+        self._partials = Vector(self._size + self._plan.entries)
+        self.time_rates = self._partials.part(0, self._size)
+        self._jacobian = self._partials.part(self._size, self._plan.entries)
+        self._factors = Factors(self._plan, self._jacobian, self._size, 1)
+
+    def update(self, point: Vector) -> None:
+        kernel = self._system.model.jacobian_kernel(tracing().width)
+        with when(derived(bool, kernel)):
+            call_kernel(kernel, point, self._system.arguments, self._partials)
+
+    def factor(self, shift: Real) -> None:
+        self._factors.factor(shift)
+
+    def solve(self, vector: Vector) -> None:
+        self._factors.solve(vector)
+
+    def complex_factors(self) -> Factors:
+        return Factors(self._plan, self._jacobian, self._size, 2)
 
     def radius(self) -> Real:
         """From the diagonal, which does not depend on the states' units. It misses fast waves, but no fast decay."""
-        radius = Cell(real(0.0))
+        radius, diagonal = Cell(real(0.0)), Table(self._plan.diagonal, 64)
         for i in span(self._size):
-            radius.value = larger(abs(self._jacobian[self._diagonal[i]]), radius.value)
+            radius.value = larger(abs(self._jacobian[diagonal[i]]), radius.value)
         return 2 * radius.value

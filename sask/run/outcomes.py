@@ -29,6 +29,8 @@ METHODS = (
     "etdrk4",
     "etdrk4+rodas5p",
     "etdrk4+sask",
+    "radau9",
+    "dop853+radau9",
 )
 _LISTS = ("events", "measures")
 

@@ -1,4 +1,4 @@
-"""A second, much tighter solve of some members, within a budget of work: by extrapolation, or if stiff by Rodas5P."""
+"""A second, much tighter solve of some members, within a budget of work: by extrapolation, or if stiff implicitly."""
 
 from dataclasses import replace
 
@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sask.formula.evaluate import Array, Indices
-from sask.methods import rodas5p, sask_by_modes
+from sask.methods import implicit, sask_by_modes
 from sask.methods.midpoint import BUDGET, Midpoint
 from sask.methods.modal import has_modes
+from sask.methods.radau9 import Radau9
 from sask.model.base import Model
 from sask.model.behaviour import Care
 from sask.model.endings import Ending
@@ -23,10 +24,11 @@ from sask.stepping.options import Solver
 
 _EXPLICIT_RTOL, _EXPLICIT_ATOL_SHARE = 2e-14, 1e-5
 _IMPLICIT_SHARE, _LEAST_RTOL, _MOST_RTOL = 1e-3, 1e-13, 1e-7
+_RADAU_SHARE = 1e-2  # its error falls faster than its tolerance
 _COARSE = 128  # points. Finer grids are too stiff for the midpoint rule
 _MOST_MODAL_RTOL = 1e-8
 _LARGEST_MODAL = 150_000  # unknowns. Beyond that the budget lasts for only a few steps
-_BY_RODAS = ("auto", "implicit")
+_IMPLICIT = ("auto", "implicit")
 BREAKDOWNS = (Ending.BLOW_UP, Ending.UNDEFINED, Ending.STEP_UNDERFLOW, Ending.NEGATIVE_ROOT)
 
 
@@ -38,9 +40,9 @@ def _by_modes(model: Model, solver: Solver) -> tuple[Scheme, ...]:
     return (Scheme(sask_by_modes.SaskByModes),)
 
 
-def _tighter(solver: Solver, rtol: float, share: float, max_steps: int | None = None) -> Solver:
+def _tighter(solver: Solver, rtol: float, share: float) -> Solver:
     atol = tuple(share * each for each in solver.atol) if isinstance(solver.atol, tuple) else share * solver.atol
-    return Solver(rtol=rtol, atol=atol, max_steps=max_steps)
+    return Solver(rtol=rtol, atol=atol)
 
 
 def solve_references(
@@ -53,9 +55,8 @@ def solve_references(
     progress = batch.progress
     model = model_of(dynamics, Care.LOCATED)
     # Another method's error may lie far below its tolerance.
-    rtol = (
-        np.clip(solver.rtol * _IMPLICIT_SHARE, _LEAST_RTOL, _MOST_RTOL) if solver.method in _BY_RODAS else _LEAST_RTOL
-    )
+    share = _RADAU_SHARE if implicit.method_for(model, Solver(rtol=_MOST_RTOL)) is Radau9 else _IMPLICIT_SHARE
+    rtol = np.clip(solver.rtol * share, _LEAST_RTOL, _MOST_RTOL) if solver.method in _IMPLICIT else _LEAST_RTOL
 
     def run(rows: Indices, tight: Solver, choose: Choice, budget: float = np.inf) -> None:
         progress.state[rows], progress.ending[rows], progress.stage[rows] = (
@@ -75,11 +76,9 @@ def solve_references(
         run(rows, _tighter(solver, float(min(rtol, _MOST_MODAL_RTOL)), _IMPLICIT_SHARE), _by_modes, BUDGET)
     if len(rows := np.flatnonzero(progress.ending != Ending.FINISHED.value)):
         first = progress.ending[rows]
-        run(
-            rows,
-            _tighter(solver, float(rtol), _IMPLICIT_SHARE, int(BUDGET / rodas5p.step_work(model)) + 1),
-            rodas5p.choose,
-        )
+        tight = _tighter(solver, float(rtol), share if rtol > _LEAST_RTOL else _IMPLICIT_SHARE)
+        most_steps = int(BUDGET / implicit.method_for(model, tight).step_work(model)) + 1
+        run(rows, replace(tight, max_steps=most_steps), implicit.choose)
         is_unsettled = np.isin(first, BREAKDOWNS) & (progress.ending[rows] != Ending.FINISHED.value)
         progress.ending[rows[is_unsettled]] = first[is_unsettled]
     return batch

@@ -231,7 +231,7 @@ def test_events_go_on_while_a_member_slides_and_turns_stiff():
     events = {"kick": {"every": 2, "set": {"x": "x + 1", "k": "k + 1"}}}
     equations = {"x": "-sign(x)", "z": "-1e7*(z - cos(t))", "w": "k + abs(x)"}
     member = solve(equations, dict.fromkeys(equations, 0), 5.5, events=events, parameters={"k": 0}).member(0)
-    assert member["method"] == "dop853+rodas5p"
+    assert member["method"] == "dop853+radau9"
     assert member["final"] == pytest.approx({"x": 0, "z": math.cos(5.5), "w": 10.5 + 1.5}, abs=1e-5)
 
 

@@ -41,11 +41,11 @@ def test_standard(case, method):
     check_member(case, member)
     assert member["message"] is None
     if method != "auto":
-        assert member["method"] == {"sask": "sask", "implicit": "rodas5p"}[method]
+        assert member["method"] == {"sask": "sask", "implicit": "radau9"}[method]
     elif not case["stiff"]:
         assert member["method"] == "dop853"
     else:
-        assert member["method"] == "dop853+rodas5p"
+        assert member["method"] == "dop853+radau9"
 
     error = max(abs(member["final"][name] - value) for name, value in case["final"].items())
     assert member["errors"]["reference"]["linf"] == pytest.approx(error, rel=0.05, abs=case["within"] / 1000)

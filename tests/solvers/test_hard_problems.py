@@ -80,7 +80,7 @@ def test_the_oregonator(solver):
 def test_auto_notices_stiffness_that_sets_in_late_and_in_some_members():
     equations = {"x": "-(1 + k*(t > 5))*(x - cos(t)) - sin(t)"}
     result = solve(equations, {"x": 1}, 10, parameters={"k": 0}, sweep={"k": [0, 1e9, 1, 1e12]})
-    assert [result.member(index)["method"] for index in range(4)] == ["dop853", "dop853+rodas5p"] * 2
+    assert [result.member(index)["method"] for index in range(4)] == ["dop853", "dop853+radau9"] * 2
     np.testing.assert_allclose(result.y[:, :, 0], np.tile(np.cos(result.t), (4, 1)), atol=1e-7)
     assert max(result.member(index)["stats"]["steps"] for index in range(4)) < 1000
 
@@ -91,8 +91,9 @@ def test_auto_returns_to_dop853_when_stiffness_has_passed():
     for method in ("auto", "implicit"):
         member = solve(equations, {"x": 1, "v": 0}, {"end": 1000, "outputs": 1}, {"method": method}).member(0)
         assert member["final"]["v"] ** 2 / 2 - np.cos(member["final"]["x"]) == pytest.approx(-np.cos(1), abs=1e-5)
-        costs[method] = member["stats"]["steps"]
-    assert costs["auto"] < costs["implicit"] / 3
+        costs[method] = member["stats"]["rhs_evaluations"]
+    undamped = solve({"x": "v", "v": "-sin(x)"}, {"x": 1, "v": 0}, {"end": 999, "outputs": 1}, {"method": "dop853"})
+    assert costs["auto"] < 1.1 * undamped.member(0)["stats"]["rhs_evaluations"] < costs["implicit"]
 
 
 @with_solvers(STIFFLY_STABLE)

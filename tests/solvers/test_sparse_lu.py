@@ -5,11 +5,17 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from sask.methods.rodas5p import GAMMA
+from sask.methods import implicit, radau9, rodas5p
 from sask.model.sparse_lu import plan_elimination
 from support.solving import solve
 
 IMPLICIT = {"method": "implicit", "max_steps": 3000}
+
+
+@pytest.fixture(params=[rodas5p.Rodas5p, radau9.Radau9])
+def scheme(request, monkeypatch):
+    monkeypatch.setattr(implicit, "method_for", lambda *_: request.param)
+    return request.param
 
 
 def pattern_of(matrix):
@@ -43,7 +49,7 @@ def test_an_arrow_does_not_fill_in():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_stiff_networks(seed):
+def test_stiff_networks(seed, scheme):
     random = np.random.default_rng(seed)
     rates = (random.random((15, 15)) < 0.2) * 10 ** random.uniform(-1, 6, (15, 15)) * (1 - np.eye(15))
     matrix, start = rates - np.diag(rates.sum(axis=0)), random.random(15)
@@ -62,14 +68,14 @@ def test_stiff_networks(seed):
     ],
     ids=["a diagonal of zeros", "nilpotent", "stable with a positive diagonal", "badly scaled"],
 )
-def test_diagonals_that_make_poor_pivots(matrix):
+def test_diagonals_that_make_poor_pivots(matrix, scheme):
     matrix = np.array(matrix, float)
     start = np.ones(len(matrix))
     result = linear(matrix, start, {"end": 5, "outputs": 6})
     np.testing.assert_allclose(result.y[0], [expm(t * matrix) @ start for t in range(6)], atol=1e-6)
 
 
-def test_a_pivot_that_is_exactly_zero():
+def test_a_pivot_that_is_exactly_zero(scheme):
     """A break sets the first step, whose shift is then the diagonal of the second member. The step is rejected."""
 
     def run(rates):
@@ -77,10 +83,11 @@ def test_a_pivot_that_is_exactly_zero():
         time = {"end": 1, "outputs": 2, "breaks": [2**-20]}
         return solve(equations, {"x": 0, "y": 0, "z": 1}, time, IMPLICIT, parameters={"k": 1}, sweep={"k": rates})
 
-    result = run([1, 2**20 / GAMMA, 2**20 / GAMMA * (1 + 1e-9)])
+    shift = 2**20 * (1 / rodas5p.GAMMA if scheme is rodas5p.Rodas5p else radau9.SHIFTS[0].real)
+    result = run([1, shift, shift * (1 + 1e-9)])
     np.testing.assert_allclose(result.y[:, -1], [[0, 0, np.exp(-1)]] * 3, atol=1e-8)
-    rejected = result.members["stats.rhs_evaluations"] / result.members["stats.steps"]
-    assert rejected[0] < min(rejected[1:])
+    steps = result.members["stats.steps"]
+    assert steps[0] < min(steps[1:])
 
 
 @pytest.mark.parametrize(
@@ -94,12 +101,12 @@ def test_a_pivot_that_is_exactly_zero():
         ("acos(1 - x) + 0.1", lambda x: np.arccos(1 - x) + 0.1),
     ],
 )
-def test_a_jacobian_that_is_not_finite_at_the_start(formula, rate):
+def test_a_jacobian_that_is_not_finite_at_the_start(formula, rate, scheme):
     truth = solve_ivp(lambda t, x: rate(np.abs(x)), (0, 1), [0], method="LSODA", rtol=1e-11, atol=1e-14).y[0, -1]
     assert solve({"x": formula}, {"x": 0}, 1, IMPLICIT).y[0, -1, 0] == pytest.approx(truth, rel=1e-6, abs=1e-9)
 
 
-def test_an_infinite_entry_that_stays_spoils_no_other_state_or_member():
+def test_an_infinite_entry_that_stays_spoils_no_other_state_or_member(scheme):
     equations = {"dry": "0", "x": "sqrt(dry) - 1e6*(x - cos(t)) - sin(t)"}
     result = solve(equations, {"dry": 0, "x": 1}, 2, IMPLICIT, sweep={"initial.dry": [0, 1, 0]})
     np.testing.assert_allclose(result.y[:, -1, 1], np.cos(2) + np.array([0, 1e-6, 0]), atol=1e-8)
