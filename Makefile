@@ -16,8 +16,9 @@ serve: install
 
 install: .venv/installed-run
 
+# Three processes keep two cores busy, as tests of faults often wait.
 test: .venv/installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -58,7 +58,7 @@ class Result:
 
     @property
     def y(self) -> Array:
-        """`[member, time, variable]`, then an axis for each coordinate of fields. NaN at times a member did not reach."""
+        """`[member, time, variable]`, then the axes of fields. NaN at times that a member did not reach."""
         return self._source.y
 
     @cached_property

@@ -1,9 +1,12 @@
 """`--results`: the routes answer as they do from the database, or say what is wrong."""
 
+import shutil
+
 import pytest
 
 import sask
-from support.api import BLOW_UP, DECAY, HEAT, LARGE, SMALL, SPARSE, problem
+from sask_service.settings import StartupError
+from support.api import BLOW_UP, DECAY, HEAT, LARGE, SMALL, SPARSE, idle_service, problem
 from support.commands import SASK, run_process
 from support.faults import await_message
 from support.objects import new_storage
@@ -13,12 +16,17 @@ from support.services import Service, free_port
 ROUTES = ("solution", "solution?format=npy&members=-1&times=1:", "checkpoints?member=-1", "summary", "sensitivity")
 
 
+@pytest.fixture(scope="module")
+def earlier(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("earlier")) as service:
+        return service.data, finished(service, DECAY)
+
+
 @pytest.fixture(scope="module", params=["folder", "s3"])
-def beside(request, tmp_path_factory):
+def beside(request, earlier, tmp_path_factory):
     """It holds a job from before it had the setting."""
-    folder = tmp_path_factory.mktemp("beside")
-    with Service(folder) as earlier:
-        old_job = earlier.finish(earlier.submit(DECAY))["id"]
+    folder, (data, old_job) = tmp_path_factory.mktemp("beside"), earlier
+    shutil.copytree(data, folder / "data")
     storage = new_storage(request.param, request, folder)
     with Service(folder, SASK_RESULTS=storage.url, **storage.variables) as running:
         running.storage, running.old_job = storage, old_job
@@ -100,14 +108,21 @@ def test_an_outage_of_s3_is_waited_out(beside):
     assert beside.y(waiting).tobytes() == beside.y(job_id).tobytes()
 
 
-def test_bad_settings_stop_the_start_and_show_no_credential(s3, tmp_path):
+def test_a_file_is_no_folder_for_results(tmp_path):
     (tmp_path / "file").touch()
+    with (
+        pytest.raises(StartupError, match="Choose another --results"),
+        idle_service(tmp_path, results=str(file)),
+    ):
+        pass
+
+
+def test_bad_settings_stop_the_start_and_show_no_credential(s3, tmp_path):
     wrong_secret = s3.variables | {"AWS_SECRET_ACCESS_KEY": f"not-{SECRET}"}
     for results, environment, words in [
         (s3.new_url(), wrong_secret, "SignatureDoesNotMatch"),
         (s3.new_url(), variables(free_port()), "does not answer"),
         (f"s3://{KEY}:{SECRET}@results/sask", s3.variables, "AWS_* variables"),
-        (tmp_path / "file", {}, "Choose another --results"),
     ]:
         service = Service(tmp_path, workers=0, SASK_RESULTS=results, SASK_LOG_LEVEL="debug", **environment).launch()
         assert service.process.wait(120) in (2, 3)

@@ -14,6 +14,7 @@ import pytest
 
 import sask
 from support.commands import run_process
+from support.commands import sask as command
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -47,7 +48,8 @@ def test_its_code_runs(page, service, tmp_path, monkeypatch):
         assert language not in ("", "bash", "shell", "py"), f"Mark this block sh, python, console or text:\n{text}"
         if language == "yaml" and (name := re.match(r"# (\S+\.yaml)\n", code)):
             Path(name[1]).write_text(code, encoding="utf-8")
-            run_shell(f"sask validate {name[1]}", tmp_path, service.url)
+            ran = command("validate", name[1])
+            assert ran.code == 0, ran.err
         elif language == "sh":
             run_shell(code, tmp_path, service.url)
         elif language == "python":

@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from support.programs import require
+
 PATIENCE_MS = 90_000
 OFFLINE = [
     "--disable-background-networking",
@@ -18,10 +20,15 @@ OFFLINE = [
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        names = (os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
+        names = (
+            os.environ.get("CHROMIUM", ""),
+            "chromium-headless-shell",
+            "chromium",
+            "chromium-browser",
+            "google-chrome",
+        )
         path = next(filter(None, map(shutil.which, names)), playwright.chromium.executable_path)
-        if not Path(path).exists():
-            pytest.skip("No Chromium: install it, set CHROMIUM, or run `playwright install chromium`.")
+        require(Path(path).exists(), "Chromium, on PATH or in CHROMIUM")
         expect.set_options(timeout=PATIENCE_MS)
         browser = playwright.chromium.launch(executable_path=path, args=[*OFFLINE, "--no-proxy-server"])
         yield browser

@@ -170,13 +170,6 @@ def test_a_job_that_is_gone(page, service):
     expect(page.locator("#job")).to_contain_text("There is no job with this id")
 
 
-def test_the_reference_runs_its_example(page, service):
-    page.goto(f"{service.url}/docs")
-    page.locator(".opblock-post", has_text="Submit Job").locator(".opblock-summary-control").click()
-    button(page, "Execute").click()
-    expect(page.locator(".live-responses-table tbody .response-col_status")).to_have_text("201")
-
-
 @pytest.fixture(scope="module")
 def guarded(tmp_path_factory):
     with Service(tmp_path_factory.mktemp("guarded"), workers=0, SASK_TOKEN=TOKEN) as service:
@@ -202,11 +195,13 @@ def test_the_page_asks_for_the_token_and_keeps_it_out_of_addresses(page, guarded
     assert TOKEN not in page.evaluate("JSON.stringify(sessionStorage)")
 
 
-def test_the_reference_asks_for_the_token(page, guarded):
+def test_the_reference_asks_for_the_token_and_runs_its_example(page, guarded):
     page.goto(f"{guarded.url}/docs")
     page.get_by_label("Token").fill(TOKEN)
     button(page, "Open").click()
-    expect(page.get_by_text("Submit Job")).to_be_visible()
+    page.locator(".opblock-post", has_text="Submit Job").locator(".opblock-summary-control").click()
+    button(page, "Execute").click()
+    expect(page.locator(".live-responses-table tbody .response-col_status")).to_have_text("201")
 
 
 def test_the_page_waits_out_a_restart(page, guarded):
