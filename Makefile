@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := tools/install --editable
+INSTALL := PYTHON=$(PYTHON) tools/install --editable
 
 # uv installs no bytecode. Unless Python may keep its own, every process compiles its imports again, for seconds.
 unexport PYTHONDONTWRITEBYTECODE
@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run serve install test lint benchmark pin
 
 run: install
-	@echo "Starting the service. Its first start also compiles the solvers, for a few seconds."
+	@echo "Starting the service, and solving. The first run also compiles the solvers, for a few seconds."
 	$(BIN)/sask run examples/lorenz_sweep.yaml
 
 serve: install
@@ -33,13 +33,13 @@ benchmark: .venv/installed-test
 # Moves every pin to the newest release that pyproject.toml allows.
 pin:
 	$(PYTHON) -m venv --clear .venv-pin
-	.venv-pin/bin/python -m pip install --quiet --editable '.[test]'
+	.venv-pin/bin/python -m pip install --quiet --editable '.[test]' uv
 	.venv-pin/bin/python -m pip list --format freeze --exclude-editable --exclude pip --exclude setuptools > constraints.txt
 	rm -r .venv-pin
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("sask needs Python 3.11 or later: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --without-pip .venv
 
 .venv/installed-run: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[all]'

@@ -109,7 +109,7 @@ def test_an_outage_of_s3_is_waited_out(beside):
 
 
 def test_a_file_is_no_folder_for_results(tmp_path):
-    (tmp_path / "file").touch()
+    (file := tmp_path / "file").touch()
     with (
         pytest.raises(StartupError, match="Choose another --results"),
         idle_service(tmp_path, results=str(file)),

@@ -139,7 +139,8 @@ def test_reports_are_reached_without_downloading(client):
     assert_allclose(job.summary()["mean"][-1], [1.5])
     assert_allclose([target[-1] for target in job.sensitivity()["total"]], [[0.2], [0.8]])
     assert_allclose(np.array(job.predict({"a": np.array([0.25, 0.5]), "b": 1})["y"])[:, -1, 0], [1.25, 1.5])
-    assert job.spectrum(time=-1)["t"] == 1
+    with pytest.warns(sask.SolveWarning, match="defective"):
+        assert job.spectrum(time=-1)["t"] == 1
 
 
 def test_downloads_appear_whole_or_not_at_all(client, tmp_path):
