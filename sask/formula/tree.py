@@ -14,7 +14,7 @@ from weakref import WeakValueDictionary
 # Leaves, by what their `value` holds:
 #   number: a float      parameter: its name     state: its index     time, space: nothing
 #   dummy: the name bound by an enclosing `integral`
-#   rate: the index of a state whose derivative it stands for, until the equations are known
+#   rate: the index of a state whose derivative it stands for. Once the equations are known, that one is its argument
 #   row, argument: an index into a compiled kernel's inputs
 # Truth is the number 1 or 0, and any nonzero condition is true. `a > b` is stored as `b < a`.
 # `min`, `max` and `sign` pass NaN on. `mod(a, b)` takes the sign of b. `if` has three arguments.
@@ -140,6 +140,11 @@ def substitute(roots: Sequence[Node], replacements: dict[Node, Node]) -> list[No
         if old not in rebuilt:
             rebuilt[old] = node(old.op, *(rebuilt[arg] for arg in old.args), value=old.value) if old.args else old
     return [rebuilt[root] for root in roots]
+
+
+def without_rates(roots: Sequence[Node]) -> list[Node]:
+    """With each x' as the plain right-hand side of its equation."""
+    return rewrite(roots, lambda part: part.args[0] if part.op == "rate" else part)
 
 
 def containing(roots: Iterable[Node], *ops: str) -> set[Node]:

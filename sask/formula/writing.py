@@ -38,6 +38,8 @@ def written(tree: Node, states: Sequence[str]) -> str:
             text, binding = "-" + bound(args[0], _NEGATED), _NEGATED
         elif op == "number":
             text, binding = f"{current.value:.12g}", _NEGATED if current.value < 0 else _ATOM
+        elif op == "rate":
+            text = f"{states[current.value]}'"
         elif op == "settable":
             text = current.value
         elif op == "memory" and isinstance(current.value, tuple) and current.value[0] == "parameter":

@@ -17,7 +17,7 @@ from sask.formula.tables import written_out
 from sask.formula.tree import Node, containing, leaf, node, number, substitute, walk
 from sask.model.behaviour import Care, make_rules
 from sask.model.problem import Dynamics
-from sask.model.roots import is_root
+from sask.model.roots import has_cusps, is_root
 from sask.model.rules import ACTING
 from sask.model.structure import Pattern, axes_in, dependences, union
 
@@ -155,6 +155,7 @@ class Model(ABC):
         self.uses_time = leaf("row", self.states) in nodes or bool(clocks & self.dependence.curved)
         self.has_switches = bool(self.margin_count) or self.dependence.switches
         self.has_roots = any(map(is_root, walk(dynamics.equations)))
+        self.has_cusps = not dynamics.domain and has_cusps(dynamics.equations)
         # Roughly the vector operations of one evaluation. It sizes budgets, which must not depend on the clock.
         self.cost = 10 + sum(1 if each.op in ("add", "sub", "mul", "neg") else 12 for each in nodes if each.args)
         self._kernels: dict[tuple[str, int], Library] = {}

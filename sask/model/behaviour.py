@@ -6,8 +6,9 @@ from dataclasses import replace
 from enum import IntEnum
 
 from sask.formula.logic import below, both, choice
-from sask.formula.tree import Node, containing, node, number, substitute
+from sask.formula.tree import Node, containing, node, number, rewrite, substitute, without_rates
 from sask.model.breaks import NEVER, Break, gate_switches, pulse_times
+from sask.model.chatter import Chatter
 from sask.model.conditions import SLIVER, margin_of
 from sask.model.endings import Ending
 from sask.model.events import Events
@@ -19,6 +20,7 @@ from sask.model.roots import guard_roots, keep_from_negative
 from sask.model.rules import DIRECTION, ELAPSED, GATE, NOW, START, Rules, distance_to
 from sask.model.sliding import Pushes, can_slide, slide
 from sask.model.switches import Surface, Switches
+from sask.model.watchers import SlidingView, are_watched
 
 
 class Care(IntEnum):
@@ -39,41 +41,66 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
     lookups = Lookups(rules, switches, dynamics.tables, has_fields)
     formulas = _Formulas(rules, lookups, dynamics, care)
     equations = formulas.prepared(dynamics.equations)
-    rules.equations = switches.freeze(equations) if care >= Care.LOCATED else equations
+    rules.equations = frozen = switches.freeze(equations) if care >= Care.LOCATED else equations
+    pushes: dict[Surface, Pushes] = {}
+    roots: list[Surface] = []
+    careful: list[Node] = []
+
+    def take_care() -> None:
+        shared = len(rules.memory)
+        roots.extend(guard_roots(rules, switches, equations))
+        sliders = can_slide(switches, equations, rules.equations, has_relays=True)
+        rules.equations, found, average = slide(rules.equations, sliders)
+        pushes.update(found)
+        careful.extend(list(rules.memory)[shared:])
+        switches.see_through(SlidingView(switches, sliders, rules.equations, average), sliders)
+
+    jumps = can_slide(switches, equations, frozen, has_relays=False) if care >= Care.LOCATED else []
+    chatter = Chatter(rules, jumps, frozen)
+    if is_watched := are_watched(dynamics, jumps):
+        take_care()
+    dynamics = dynamics.watching(_with_plain_lookups if is_watched else lambda tree: without_rates([tree])[0])
     if stop := dynamics.stop and lookups.freeze([formulas.current(dynamics.stop)])[0]:
-        margin = node("least", margin_of(stop)) if has_fields else margin_of(stop)
-        (holds,) = switches.freeze([below(margin, 0) if has_fields else stop])
+        (margin,) = without_rates([node("least", margin_of(stop)) if has_fields else margin_of(stop)])
+        holds = switches.view.truth(switches.freeze([below(margin, 0) if has_fields else stop])[0])
     listed = [
-        replace(event.rewritten(formulas.current), when=event.when and formulas.prepared([event.when])[0])
+        replace(
+            replace(event, when=None).rewritten(lambda tree: formulas.current(switches.view.with_motion(tree))),
+            when=event.when and formulas.prepared([event.when])[0],
+        )
         for event in dynamics.events
     ]
     events = Events(rules, switches, listed, has_fields)
-    measured = [each._replace(formula=formulas.prepared([each.formula])[0]) for each in dynamics.measures]
-    measures = Measures(rules, switches, measured, has_fields)
+    measures = Measures(rules, switches, has_fields)
+    for measure in dynamics.measures:
+        (formula,) = formulas.gated([measure.formula])
+        lookups.bound([measures.within(measure, formula)])
+        measures.add(measure._replace(formula=lookups.follow([formula])[0]))
     lookups.bound(formulas.gated(dynamics.bounded))
 
-    pushes: dict[Surface, Pushes] = {}
-    roots: list[Surface] = []
+    if care >= Care.SLIDING and not is_watched:
+        take_care()
+    new_modes = follow(rules, list(switches.surfaces.values()), pushes, is_watched)
+    chatter.limit(new_modes)
     shared = len(rules.memory)
-    if care >= Care.SLIDING:
-        roots = guard_roots(rules, switches, equations)
-        sliders = can_slide(switches, equations, rules.equations)
-        rules.equations, pushes = slide(rules.equations, sliders)
-    careful = list(rules.memory)[shared:]
-    new_modes = follow(rules, list(switches.surfaces.values()), pushes)
     for root in roots:
         keep_from_negative(rules, root, new_modes, has_fields)
-    lookups.guard(new_modes)
+    careful += list(rules.memory)[shared:]
+    lookups.guard(new_modes | measures.new_windows)
     if stop:
         # A start on the boundary goes on, as a ball thrown from the ground must under h <= 0.
         rules.end(choice(ELAPSED, substitute([holds], new_modes)[0], below(margin, -2 * SLIVER)), Ending.STOPPED)
     if listed:
         events.act(new_modes)
-    measures.note(new_modes)
+    measures.note(new_modes, any(event.when and event.effects for event in listed))
     breaks = formulas.conclude()
     for kept in careful:
         rules.memory[kept] = rules.memory.pop(kept)
     return rules, breaks
+
+
+def _with_plain_lookups(tree: Node) -> Node:
+    return rewrite([tree], lambda part: without_rates([part])[0] if part.op == "table" else part)[0]
 
 
 class _Formulas:

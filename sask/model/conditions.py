@@ -18,7 +18,7 @@ from sask.model.switches import Switches
 
 JOINS = ("and", "or", "not")
 SLIVER = sys.float_info.min
-_AHEAD = 32  # roundings of time
+AHEAD = 32  # roundings of time
 _BRIEF, _MOST_TREMORS = 1e-4, 8  # a share of the time so far, and a count
 _NEAR = 1024  # roundings, within which a crossing has been located. Farther off, the level has jumped
 
@@ -70,7 +70,7 @@ def with_smooth_sides(switches: Switches, condition: Node) -> Node:
     for comparison in comparisons_in(condition):
         sides = switches.freeze(comparison.args)
         switches.watch_turns(comparison, sides)
-        smooth[comparison] = node(comparison.op, *sides)
+        smooth[comparison] = node(comparison.op, *switches.view.sides(*sides))
     return substitute([condition], smooth)[0]
 
 
@@ -124,7 +124,7 @@ class Conditions:
         margin, room, away, rate, slack, test = present([margin, room, away, rate, slack, each.test])
         is_fresh = either(is_nan(each.holds), both(node("eq", room, 0), denied(rebounds), AGAIN))
         # A crossing that only rounding puts after this time belongs to it.
-        is_due = both(denied(AGAIN), is_finite(away), below(away, 0), at_most(room + _AHEAD * ROUNDING * away, 0))
+        is_due = both(denied(AGAIN), is_finite(away), below(away, 0), at_most(room + AHEAD * ROUNDING * away, 0))
         is_reached = both(node("eq", room, 0), denied(rebounds), node("ne", test, each.holds))
         crosses = either(below(margin, 0), is_due, is_reached)
         holds = rules.changes[each.holds] = choice(is_fresh, test, choice(crosses, denied(each.holds), each.holds))

@@ -84,14 +84,15 @@ _MESSAGES = {
     Ending.TOO_LARGE: "This method needs full matrices for this PDE, and it has too many points for that. SASK needs "
     "them where a PDE is more than quadratic in its derivatives or nests them in products. "
     "Use fewer points, or method auto or dop853.",
-    Ending.CHATTERS: "At t = {t} the solution crosses the switch {culprit} again and again without time passing, and "
+    Ending.CHATTERS: "At t = {t} the solution crosses the switch {culprit} again and again, ever faster, and "
     "no sliding motion along it was found. Smooth the switch, as tanh(x/eps) does sign(x).",
     Ending.NEGATIVE_ROOT: "At t = {t} the equations drive {culprit} below zero, where its root or fractional power is "
     "NaN. Check the signs, or guard it, as in sqrt(max(x, 0)), or add a stop condition.",
     Ending.PILE_UP: "At t = {t} the event {culprit} fires again and again without time passing. End the solve before "
     "that with a stop condition, or make the event move the state clear of its condition.",
     Ending.BAD_EVENT: "At t = {t} the event {culprit} has a value that it cannot use: NaN, an infinite state, a period "
-    "that is not above zero, or a negative delay or count. Check its formulas at this member's parameters.",
+    "that is not above zero, or a negative delay or count. Outside its range a table is NaN. "
+    "Check its formulas at this member's parameters.",
     Ending.CROWDED_EVENT: "At t = {t} too many firings of the event {culprit} wait to take effect: there is room for "
     f"{MOST_WAITING} with a delay, and a few without. Shorten its delay, or make it fire less often.",
     Ending.LEFT_TABLE: "At t = {t} the solution leaves the table {culprit}. Extend the table, or give it "

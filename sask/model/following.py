@@ -15,7 +15,7 @@ _DRIFT = 16 * sys.float_info.epsilon
 _SLIVER = sys.float_info.min
 
 
-def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes]) -> dict[Node, Node]:
+def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes], is_watched: bool) -> dict[Node, Node]:
     """Watch each surface, and change its mode when that no longer holds. Returns the side of each after that."""
     new_modes: dict[Node, Node] = {}
     slides_at_all = sum((surface.is_sliding for surface in pushes), number(0))
@@ -36,10 +36,12 @@ def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes])
             ]
             # At rest on the switch, it first finds out where the equations take it.
             has_side = node("abs", mode) - (0 if surface.is_staircase else 1)
-            is_caught = are_kept([nearness, *(push - _SLIVER for push in towards), has_side])
+            is_caught = are_kept([nearness, *towards, sum(towards, number(0)) - _SLIVER, has_side])
             pushed_off = node("if", are_kept([towards.from_below]), upper, lower)
             leaves = node("if", are_kept([nearness]), pushed_off, following)
             following = node("if", sliding, leaves, node("if", is_caught, upper - 0.5, following))
+            if is_watched:
+                new_modes[mode] = node("if", are_kept(seen), mode, following)
             if surface.pin:
                 state, value = surface.pin
                 rules.change(state, node("and", is_caught, node("not", are_kept(seen))), value)

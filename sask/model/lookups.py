@@ -30,17 +30,19 @@ class Lookups:
 
     def freeze(self, trees: Sequence[Node]) -> list[Node]:
         self.bound(trees)
-        return self._frozen_trees(trees)
+        return self.follow(trees)
 
-    def _frozen_trees(self, trees: Sequence[Node]) -> list[Node]:
+    def follow(self, trees: Sequence[Node]) -> list[Node]:
+        """Without `bound`."""
+
         def frozen(part: Node) -> Node:
             if part.op == "table" and part not in self._frozen:
-                self._frozen[part] = self._follow(part.value, part.args[0])
+                self._frozen[part] = self._piecewise(part.value, part.args[0])
             return self._frozen.get(part, part)
 
         return rewrite(trees, frozen) if self._culprits else list(trees)
 
-    def _follow(self, table: Table, argument: Node) -> Node:
+    def _piecewise(self, table: Table, argument: Node) -> Node:
         rules = self._rules
         if self._is_pointwise(argument) or not containing([argument], "state", "time", "memory"):
             return node("table", argument, value=table.lenient)
@@ -54,7 +56,7 @@ class Lookups:
         if pace is not None:
             rules.wake_at(ELAPSED + (choice(below(pace, 0), piece.lower, piece.upper) - argument) / pace)
             return piece.at(argument)
-        (level,) = self._switches.freeze([argument])
+        level = self._switches.view.of(self._switches.freeze([argument])[0])
         slack = _ROUNDING * (node("abs", level) + _reach(table))
         for edge, room in ((piece.lower, level - piece.lower), (piece.upper, piece.upper - level)):
             rules.margins.append(choice(is_finite(edge), room + slack, 1))
@@ -72,12 +74,12 @@ class Lookups:
         """Fail a member that leaves a table which these formulas need."""
         for part, is_needed in where_needed(trees).items() if self._culprits else ():
             if part.op == "table" and part.value.outside == "error":
-                self._bound(part.value, *self._frozen_trees([part.args[0], is_needed]))
+                self._bound(part.value, *self.follow([part.args[0], is_needed]))
 
     def _bound(self, table: Table, argument: Node, is_needed: Node) -> None:
         first, last = table.range
         pace = None if self._is_pointwise(argument) else _pace(argument)
-        is_needed, level = self._switches.freeze([is_needed, argument])
+        is_needed, level = map(self._switches.view.of, self._switches.freeze([is_needed, argument]))
         if pace is not None:
             leeway = 4 * _slack(table, argument)
             edge = choice(below(pace, 0), first - 2 * leeway, last + 2 * leeway)

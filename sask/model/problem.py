@@ -63,6 +63,14 @@ class Dynamics(NamedTuple):
     bounded: tuple[Node, ...] = ()
     measures: tuple[Measure, ...] = ()
 
+    def watching(self, rule: Callable[[Node], Node]) -> "Dynamics":
+        """With the formulas of its stop, events and measures rewritten."""
+        return self._replace(
+            stop=self.stop and rule(self.stop),
+            events=tuple(event.rewritten(rule) for event in self.events),
+            measures=tuple(measure._replace(formula=rule(measure.formula)) for measure in self.measures),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:

@@ -6,12 +6,35 @@ from sask.formula.tree import Node, containing, node, number, rewrite, substitut
 from sask.model.endings import Ending
 from sask.model.following import leeway, tolerance_of
 from sask.model.products import factors, opposite
+from sask.model.ringing import ringing
 from sask.model.rules import DIRECTION, Rules
 from sask.model.switches import Surface, Switches
+
+_POWERS = ("pow", "mul")
+_VISCOUS = 100.0  # tolerances. A step must resolve that zone, or it can hold what ought to break away
 
 
 def is_root(tree: Node) -> bool:
     return tree.op == "sqrt" or (tree.op == "pow" and not (tree.args[1].op == "number" and tree.args[1].value % 1 == 0))
+
+
+def has_cusps(equations: Sequence[Node]) -> bool:
+    """Whether they can draw a member to a point where their slope is infinite, with no switch or NaN to show it."""
+    moving = containing(equations, "state")
+    return any(each.op == "cbrt" or _direction(each) for each in moving)
+
+
+def _direction(tree: Node) -> tuple[Node, list[Node]] | None:
+    """For a product such as u/hypot(u, w), that length and its components."""
+    above, below = factors(tree) if tree.op in ("mul", "div") else ([], [])
+    for length in filter(is_root, below):
+        terms = [each for each in walk(length.args[:1], lambda part: part.op != "add") if each.op != "add"]
+        squared = [
+            each.args[0] for each in terms if each.args[1:] in ((number(2),), each.args[:1]) and each.op in _POWERS
+        ]
+        if len(squared) == len(terms) and any(each in squared or opposite(each) in squared for each in above):
+            return length, squared
+    return None
 
 
 def guard_roots(rules: Rules, switches: Switches, equations: Sequence[Node]) -> list[Surface]:
@@ -53,8 +76,18 @@ def _as_relays(switches: Switches, equations: Sequence[Node]) -> dict[Node, Node
         return [each for each in factors(tree)[0] if is_root(each) and sizes.intersection(factors(each.args[0])[0])]
 
     relays = {}
+    moving = containing(equations, "state")
     for tree in walk(equations):
         roots: list[Node] = []
+        if tree.op == "cbrt" and tree in moving:
+            whole, base, side = switches.freeze([tree, tree.args[0], node("sign", tree.args[0])])
+            relays[whole] = side * node("cbrt", node("max", node("abs", base), tolerance_of(base)))
+        elif tree in moving and (direction := _direction(tree)):
+            # Friction in a plane has no one surface to slide on. Very near rest it is viscous instead.
+            whole, length, *components = switches.freeze([tree, direction[0], *direction[1]])
+            least = _VISCOUS * sum(map(tolerance_of, components), number(0))
+            floored = node(length.op, length.args[0] + least * least, *length.args[1:])
+            (relays[whole],) = substitute([whole], {length: floored})
         if tree.op == "mul":
             levels = [each.args[0] for each in factors(tree)[0] if each.op == "sign"]
             roots = roots_of(tree, [*levels, *map(opposite, levels)])
@@ -65,11 +98,11 @@ def _as_relays(switches: Switches, equations: Sequence[Node]) -> dict[Node, Node
             roots = yes + no if yes and no else []
         if roots:
             whole, *roots = switches.freeze([tree, *roots])
-            floored = {
+            raised = {
                 root: node(root.op, node("max", root.args[0], tolerance_of(root.args[0])), *root.args[1:])
                 for root in roots
             }
-            (relays[whole],) = substitute([whole], floored)
+            (relays[whole],) = substitute([whole], raised)
     return relays
 
 
@@ -89,8 +122,9 @@ def _where_used(equations: Sequence[Node], root: Node, level: Node, switches: Sw
 
 def keep_from_negative(rules: Rules, root: Surface, new_modes: dict[Node, Node], has_fields: bool) -> None:
     """A state that is not driven below zero is put back on it. Anything else may stray only by the solver's error."""
-    # The points of a field pass errors to each other, so each has the leeway of the one with the most.
-    lowest = node("least", root.level) - node("least", -leeway(root)) if has_fields else root.level + leeway(root)
+    lowest = root.level + leeway(root)
+    if has_fields:  # their points pass errors to each other, so each has the leeway of the one with the most
+        lowest = node("least", root.level + ringing(rules, root.switch)) - node("least", -leeway(root))
     rules.margins.append(lowest)
     is_driven = node("lt", substitute([lowest], new_modes)[0], 0)
     state = root.switch

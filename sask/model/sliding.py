@@ -5,7 +5,7 @@ shares are those that keep every level constant. A member leaves a switch where 
 its λ leaves [0, 1].
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from sask.formula.derivative import along, jacobian
@@ -27,7 +27,13 @@ class Pushes(NamedTuple):
     from_above: Node
 
 
-def can_slide(switches: Switches, written: Sequence[Node], frozen: Sequence[Node]) -> list[Surface]:
+class Slide(NamedTuple):
+    motion: list[Node]
+    pushes: dict[Surface, Pushes]
+    average: Callable[[Sequence[Node]], list[Node]]  # of other formulas, with the same shares
+
+
+def can_slide(switches: Switches, written: Sequence[Node], frozen: Sequence[Node], has_relays: bool) -> list[Surface]:
     """The surfaces across which the equations jump, unless the level of another jumps there too."""
 
     def jumping(trees: Sequence[Node]) -> set[Node]:
@@ -36,17 +42,19 @@ def can_slide(switches: Switches, written: Sequence[Node], frozen: Sequence[Node
 
     used = set(walk(frozen))
     surfaces = [surface for surface in switches.surfaces.values() if surface.mode in used]
-    modes = jumping(written) - jumping([arg for surface in surfaces for arg in surface.switch.args])
+    # A cube root pushes back as a sign does, once `guard_roots` has given it a switch.
+    signs = [node("sign", *each.args) for each in walk(written) if each.op == "cbrt"] if has_relays else []
+    modes = jumping([*written, *signs]) - jumping([arg for surface in surfaces for arg in surface.switch.args])
     moving = containing([surface.level for surface in surfaces], "state")
     surfaces = [surface for surface in surfaces if surface.mode in modes and surface.level in moving]
     tangled = Blender(surfaces).too_entangled(frozen)
     return [surface for surface in surfaces if surface.mode not in tangled]
 
 
-def slide(equations: Sequence[Node], surfaces: Sequence[Surface]) -> tuple[list[Node], dict[Surface, Pushes]]:
+def slide(equations: Sequence[Node], surfaces: Sequence[Surface]) -> Slide:
     """Equations that follow whichever of the surfaces a member is sliding on."""
     if not surfaces:
-        return list(equations), {}
+        return Slide(list(equations), {}, list)
     motion, unknowns = Blender(surfaces).blend(equations), [share_of(surface) for surface in surfaces]
     velocity = {leaf("state", index): rate for index, rate in enumerate(motion)} | {TIME: number(1)}
     rates = along([surface.level for surface in surfaces], velocity)
@@ -68,7 +76,11 @@ def slide(equations: Sequence[Node], surfaces: Sequence[Surface]) -> tuple[list[
         if pin := surface.pin:
             motion[pin[0].value] = node("if", surface.is_sliding, 0, motion[pin[0].value])
     pushes = [Pushes(DIRECTION * low, -DIRECTION * high) for low, high in zip(sides[::2], sides[1::2], strict=True)]
-    return motion, dict(zip(surfaces, pushes, strict=True))
+    return Slide(
+        motion,
+        dict(zip(surfaces, pushes, strict=True)),
+        lambda trees: substitute(Blender(surfaces).blend(trees), shares),
+    )
 
 
 def _solve(surfaces: Sequence[Surface], slopes: list[dict[int, Node]], drifts: list[Node]) -> list[Node]:

@@ -13,6 +13,7 @@ from sask.model.rules import Rules
 _ROUNDING = 4 * sys.float_info.epsilon
 _UNDERFLOW = 1e-290  # a state that decays towards a switch has no side below this
 _ZERO = number(0)
+_MOVING = ("state", "time", "rate")
 _FRONTS = ("tanh", "erf", "erfc", "atan")
 
 
@@ -72,16 +73,49 @@ def are_kept(margins: Sequence[Node]) -> Node:
     return reduce(lambda a, b: node("and", a, b), (node("le", 0, margin) for margin in margins))
 
 
+class View:
+    """How formulas other than the equations see a member, where it does not slide."""
+
+    def mode(self, mode: Node) -> Node:
+        return mode
+
+    def of(self, frozen: Node) -> Node:
+        """A formula whose switches are frozen, as it is to be computed."""
+        return frozen
+
+    def with_motion(self, tree: Node) -> Node:
+        """The same for one that is computed only at an instant, with its switches as written."""
+        return tree
+
+    def truth(self, frozen: Node) -> Node:
+        """The same for a condition."""
+        return self.of(frozen)
+
+    def may_rest_on(self, condition: Node) -> bool:
+        """Whether a member may slide along one of its comparisons."""
+        return False
+
+    def sides(self, left: Node, right: Node) -> tuple[Node, Node]:
+        """As `of`, for the sides of a comparison."""
+        return self.of(left), self.of(right)
+
+
 class Switches:
     """Switches on one surface share its mode. A field's, which differ from point to point, are left as they are."""
 
     def __init__(self, rules: Rules, has_fields: bool) -> None:
         self._rules, self._pointwise = rules, {"state", "space", "dx"} if has_fields else set()
-        self.has_fields = has_fields
+        self.has_fields, self.view = has_fields, View()
         self.surfaces: dict[tuple[Node, Node | None], Surface] = {}  # inner ones first
         self._frozen: dict[Node, Node] = {}
         self._moves: dict[Node, bool] = {}
         self._is_uniform: dict[Node, bool] = {}
+
+    def see_through(self, view: View, sliding: Sequence[Surface]) -> None:
+        """From here on, formulas are not equations. Averages over those surfaces move as states do."""
+        self.view = view
+        self._moves = dict.fromkeys((surface.mode for surface in sliding), True)
+        self._is_uniform = self._moves.copy()
 
     def freeze(self, trees: Sequence[Node]) -> list[Node]:
         for current in walk(trees, self._frozen.__contains__):
@@ -96,7 +130,7 @@ class Switches:
     def _moves_uniformly(self, tree: Node) -> bool:
         for current in walk([tree], self._moves.__contains__):
             if current not in self._moves:
-                self._moves[current] = current.op in ("state", "time") or any(self._moves[arg] for arg in current.args)
+                self._moves[current] = current.op in _MOVING or any(self._moves[arg] for arg in current.args)
                 uniform = current.op not in self._pointwise and all(self._is_uniform[arg] for arg in current.args)
                 self._is_uniform[current] = uniform or current.op == "least"
         return self._moves[tree] and self._is_uniform[tree]
@@ -126,15 +160,16 @@ class Switches:
     def _mode(self, switch: Node, left: Node, right: Node | None) -> Node:
         if (left, right) not in self.surfaces:
             self.watch_turns(switch, [left, right or _ZERO])
-            size = node("abs", left) + node("abs", right or _ZERO)
+            first, second = self.view.sides(left, right or _ZERO)
+            size = node("abs", first) + node("abs", second)
             self.surfaces[left, right] = Surface(
                 switch=switch,
-                level=left - right if right and right is not _ZERO else left,
+                level=first if second is _ZERO else first - second,
                 slack=_ROUNDING * node("min", size, sys.float_info.max) + _UNDERFLOW,
                 mode=self._rules.remember(("mode", len(self._rules.memory)), math.nan),
                 is_staircase=right is None,
             )
-        return self.surfaces[left, right].mode
+        return self.view.mode(self.surfaces[left, right].mode)
 
     def watch_turns(self, switch: Node, sides: list[Node]) -> None:
         """A window such as exp(-(x/1e-3)^2) > 0.5 shows in no sample of a step. It does where its inner part turns."""

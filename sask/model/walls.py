@@ -9,9 +9,21 @@ from dataclasses import replace
 from functools import lru_cache
 
 from sask.formula.derivative import along, jacobian
-from sask.formula.tree import SPACE, Node, leaf, node, number, rewrite, substitute, walk
+from sask.formula.tree import (
+    SPACE,
+    TIME,
+    Node,
+    containing,
+    leaf,
+    node,
+    number,
+    rewrite,
+    substitute,
+    walk,
+    without_rates,
+)
 from sask.model.algebra import plus, times
-from sask.model.domain import AtWall, WalledDomain
+from sask.model.domain import AtWall, Domain, WalledDomain
 from sask.model.problem import Dynamics
 
 _ZERO = number(0)
@@ -94,6 +106,16 @@ def _solved(rows: list[dict[int, Node]]) -> list[Node]:
     return [_ZERO - row[count] for row in pivots]
 
 
+def with_plain_rates(trees: Sequence[Node], equations: Sequence[Node], domain: Domain | None) -> list[Node]:
+    """At a wall, u' follows from the condition. The equation does not hold there, and may have no value."""
+    if isinstance(domain, WalledDomain) and containing(trees, "rate"):
+        fields = completed(domain)
+        motion = {leaf("state", field): rate for field, rate in enumerate(equations)} | {TIME: number(1)}
+        rates = [node("rate", equations[state.value], value=state.value) for state in fields]
+        trees = substitute(trees, dict(zip(rates, along([*fields.values()], motion), strict=True)))
+    return without_rates(trees)
+
+
 @lru_cache(maxsize=32)
 def with_conditions(dynamics: Dynamics) -> Dynamics:
     domain = dynamics.domain
@@ -102,7 +124,7 @@ def with_conditions(dynamics: Dynamics) -> Dynamics:
     fields, rests = completed(domain), [_ZERO] * len(domain.conditions)
 
     def reading(tree: Node) -> Node:
-        return substitute([tree], fields)[0]
+        return substitute(with_plain_rates([tree], dynamics.equations, domain), fields)[0]
 
     return dynamics._replace(
         equations=tuple(

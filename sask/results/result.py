@@ -139,11 +139,14 @@ class Result:
         return heeded(report.spectrum(self._source, member, time))
 
     def to_xarray(self) -> xarray.Dataset:
-        """One array for each variable over `member` and `t` (and `x`), with the swept targets as coordinates."""
+        """One array for each variable over `member` and `t` (and `x`), with the swept targets as coordinates.
+
+        Each measure is an array over `member`.
+        """
         import xarray
 
-        selection = report.Selection.parse(self._plan)
-        arrays = labelled.labelled_arrays(selection, selection.members, self.y, self._source.outcomes.status)
+        selection, outcomes = report.Selection.parse(self._plan), self._source.outcomes
+        arrays = labelled.labelled_arrays(selection, selection.members, self.y, outcomes.status, outcomes.measures)
         return xarray.Dataset(
             {array.name: (array.axes, array.values) for array in arrays if not array.is_coordinate},
             {array.name: (array.axes, array.values) for array in arrays if array.is_coordinate},

@@ -3,10 +3,13 @@
 from functools import lru_cache
 
 from sask.formula.spelling import quoted
+from sask.formula.tree import leaf, substitute
 from sask.formula.writing import written
 from sask.model.behaviour import Care
+from sask.model.domain import WalledDomain
 from sask.model.endings import Ending, describe
 from sask.model.kinds import model_of
+from sask.model.walls import completed
 from sask.run.loading import dynamics_of
 from sask.run.outcomes import Outcomes
 from sask.spec.plan import Plan
@@ -17,8 +20,15 @@ _OF_EVENTS = (Ending.PILE_UP, Ending.BAD_EVENT, Ending.CROWDED_EVENT)
 
 @lru_cache(maxsize=8)
 def _culprits(plan: Plan) -> list[str]:
-    culprits = model_of(dynamics_of(plan), Care.SLIDING).rules.culprits
-    return [each if isinstance(each, str) else written(each, plan.problem.states) for each in culprits]
+    culprits, domain = model_of(dynamics_of(plan), Care.SLIDING).rules.culprits, plan.problem.domain
+    fields = completed(domain) if isinstance(domain, WalledDomain) else {}
+    # A parameter that events set is a leaf of the memory by now.
+    kept = {each: leaf("memory", ("parameter", each.value)) for each in plan.problem.settable}
+    plain = dict(zip(substitute([*fields.values()], kept), fields, strict=True))
+    return [
+        each if isinstance(each, str) else written(substitute([each], plain)[0], plan.problem.states)
+        for each in culprits
+    ]
 
 
 def _advice_on_grid(plan: Plan, factor: int) -> str:

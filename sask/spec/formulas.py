@@ -95,11 +95,9 @@ def _parse(texts: Texts, limits: Limits) -> Formulas:
                 is_defined = section == "observables" and homes.get(name) == section
                 formula = check.scope.meanings[name] if is_defined else check.formula(text, path, _PLACES[section])
                 if formula:
-                    formulas.trees[section][name] = formula.tree
+                    formulas.trees[section][name] = at_start(formula.tree) if section == "exact" else formula.tree
                     if section == "initial" and formula.tree.op != "number" and not formula.uses & Uses.SWEPT:
                         formulas.fixed[path] = formula
-                    if section == "exact" and texts.settable:
-                        _refuse_settable(check, formula.tree, path)
         if texts.stop is not None:
             formulas.stop = read_condition(check, texts.stop, ("problem", "stop"))
     return formulas
@@ -110,17 +108,12 @@ _kept = lru_cache(64)(_parse)
 
 def _resolve_rates(scope: Scope, texts: Texts, equations: dict[str, Node]) -> None:
     scope.rates = {
-        leaf("rate", index): equations.get(name, number(0)) for index, (name, _) in enumerate(texts.equations)
+        leaf("rate", index): node("rate", equations.get(name, number(0)), value=index)
+        for index, (name, _) in enumerate(texts.equations)
     }
     for name, meaning in scope.meanings.items():
         if meaning and meaning.uses & Uses.RATE:
             scope.meanings[name] = meaning._replace(tree=substitute([meaning.tree], scope.rates)[0])
-
-
-def _refuse_settable(check: Checker, tree: Node, path: Path) -> None:
-    if name := next((part.value for part in walk([tree]) if part.op == "settable"), None):
-        remedy = "Give its first value a parameter of its own, and use that here."
-        check.fault(path, f"An event sets {quoted(name)}, so it has no one value in an exact solution. {remedy}")
 
 
 def why_no_name(name: str) -> str | None:

@@ -11,6 +11,7 @@ from sask.formula.tables import leniently
 from sask.formula.tree import Node, containing, leaf, number
 from sask.model.domain import Domain, WalledDomain
 from sask.model.problem import Problem
+from sask.model.walls import with_plain_rates
 from sask.spec.boundary import EXAMPLE as BOUNDARY_EXAMPLE
 from sask.spec.boundary import check_conditions, read_boundary
 from sask.spec.checker import Checker, described, without_nulls
@@ -134,6 +135,10 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
     }
     events = read_events(check, given_events, states, parameters)
     shown = trees["observables"]
+    if shown and not formulas.faults and containing(shown.values(), "rate"):
+        shown = dict(
+            zip(shown, with_plain_rates([*shown.values()], [*trees["equations"].values()], domain), strict=True)
+        )
     looking_up = containing(shown.values(), "table") if tables else set()
     problem = Problem(
         states=states,

@@ -33,6 +33,7 @@ _PARTS = 4  # of a window
 _ODD = 1.6180339887498949  # the place of one more sample, in parts
 _WORTHWHILE = 1e-3  # of a step
 _NARROWEST = 2.0**-40
+_JUST_CROSSED = 1e-6  # of a margin's bend
 _MOST_WINDOWS = 64  # that are doubted. A margin that is all rounding would be for ever
 _MOST_TURNS = 16
 _MOST_PROBES = 150
@@ -99,7 +100,8 @@ class Crossings:
             clear = Cell(going.value & ~is_upset)
             for j in span(_PARTS):
                 # A parabola with second difference d has no two roots between g and g' unless |g| + |g'| < d/2.
-                is_doubtful = _any(abs(samples[j]) + abs(samples[j + 1]) < 2 * self._bend) & may_doubt & clear.value
+                may_dip = abs(samples[j]) + abs(samples[j + 1]) < 2 * self._bend
+                is_doubtful = (_any(may_dip) | self._may_have_kink(j)) & may_doubt & clear.value
                 is_found = _any(samples[j + 1] < 0) & ~is_doubtful & clear.value
                 first.update(is_doubtful, begin + part * j)
                 width.update(is_doubtful, part)
@@ -117,6 +119,13 @@ class Crossings:
             going.value &= (high.value > 1) & (first.value < 1)
             windows.value += 1
         return low.value, high.value
+
+    def _may_have_kink(self, part: Index) -> Mask:
+        """A field's extreme has a kink where it passes to another point. Beside a window's end that bends little."""
+        if not self._lanes.system.is_flat:
+            return nowhere()
+        nearer = smaller(self._samples[part], self._samples[part + 1])
+        return _any(smaller(self._bend - nearer, nearer - _JUST_CROSSED * self._bend) > 0)
 
     def _narrow(self, after: Real, first_low: Real, first_high: Real) -> Real:
         """The Illinois method, on whichever margin would cross first."""

@@ -36,6 +36,7 @@ from sask.stepping.seating import Seating
 _NO_TIME = 1e-9  # of the time so far and the step
 _LOCATED_WITHIN = 256.0  # roundings of time
 _SHORT = 1e-6  # of the span
+_CRAWLS_BEFORE_CARE = 8
 _CHATTER_BEFORE_CARE, _CHATTER_BEFORE_FAILURE = 4, 32  # the second with four more for each margin
 
 
@@ -127,7 +128,14 @@ class Driver:
         control.update(accepted, s=reached.value)
         with when(has_margins):
             self._count_chatter(accepted, reached.value - before, after)
+        with when(self._model.has_cusps):
+            self._notice_crawling(accepted, reached.value - before)
         control.update(reached.value >= control.limit, arrival=ARRIVED)
+
+    def _notice_crawling(self, accepted: Mask, length: Real) -> None:
+        control = self._control
+        control.update(accepted & (length < _SHORT * control.s), undefined=control.undefined + 1)
+        self._lanes.ask_for_care(self._lanes.occupied & (control.undefined >= _CRAWLS_BEFORE_CARE))
 
     @property
     def _is_watched(self) -> Flag:

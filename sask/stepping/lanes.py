@@ -62,7 +62,7 @@ class Control(Record):
     reviewed_at = Field()
     misfit = Field()  # evidence that another scheme would be faster
     returns = Field()  # from the stiff scheme
-    undefined = Field()  # attempts that gave NaN
+    undefined = Field()  # attempts that gave NaN, and steps that crawled near a cusp
     chatter = Field()  # crossings in a row between which no time passed
     restless = Field()  # crossings since the last step that was not very short
 

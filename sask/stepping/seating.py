@@ -53,7 +53,8 @@ class Seating:
             # A model with more care has more memory, and the rest of it keeps its first values.
             self._arguments.part(0, Index.of(control.memory_count)).fill_from(memory)
             with when(control.is_leaving > 0):
-                control.is_leaving, control.arrival = 0, SETTLED
+                is_new = control.memory_count < lanes.model.memory_count  # it may have switches whose sides are unknown
+                control.is_leaving, control.arrival = 0, where(is_new, ARRIVED, SETTLED)
                 self.plan_review()
         with when(~is_parked):
             self._start(member)

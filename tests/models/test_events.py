@@ -265,6 +265,11 @@ def test_a_derivative_may_stand_in_conditions_and_observables():
     assert member["events"]["slow"]["first"] == pytest.approx(math.log(2))
 
 
+def test_an_exact_solution_reads_the_first_value_of_what_is_set():
+    more = {"events": {"e": {"at": 1, "set": {"k": "2*k"}}}, "exact": {"x": "exp(-k*max(t, 2*t - 1))"}}
+    assert solve({"x": "-k*x"}, {"x": 1}, 2, parameters={"k": 3}, **more).member(0)["errors"]["exact"]["linf"] < 1e-8
+
+
 def test_a_preset_loses_its_exact_solution_to_an_event():
     result = sask.solve({"problem": {"preset": "logistic", "events": {"mark": {"at": 1}}}})
     assert "exact" not in result.spec["problem"]
@@ -284,7 +289,6 @@ def test_a_preset_loses_its_exact_solution_to_an_event():
         ({"events": {"e": {"when": "x < 0", "at_start": "yes"}}}, ["at_start", "true or false"]),
         ({"events": {"e": {"at": 1, "set": {"d": 1}}}, "definitions": {"d": "x"}}, ["set.d", "neither a state"]),
         ({"events": {"=1+1": {"at": 1}}}, ["not a name"]),
-        ({"events": {"e": {"at": 1, "set": {"k": 1}}}, "exact": {"x": "exp(-k*t)"}}, ["exact.x", "sets 'k'"]),
         ({"equations": {"x": "-d"}, "definitions": {"d": "x'"}}, ["equations.x", "derivative"]),
         ({"observables": {"a": "x''"}}, ["observables.a", "only one"]),
     ],

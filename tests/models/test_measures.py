@@ -101,6 +101,8 @@ def test_noise_is_not_chased():
 
 def test_a_root_of_what_runs_down_to_zero():
     assert values({"out": {"integral": "sqrt(h)"}}, {"h": "-sqrt(h)"}, {"h": 1}, 5)["out"] == pytest.approx(1)
+    field = {"u": "u_xx - u"}, {"u": "1 + 0*x"}
+    assert values({"m": {"integral": "mean(u^1.5)"}}, *field, 200, domain=periodic(8))["m"] == pytest.approx(2 / 3)
     assert values({"m": {"integral": "x^n"}}, {"x": "-x"}, {"x": 1}, 200, parameters={"n": 1.5})["m"] == pytest.approx(
         2 / 3
     )
@@ -123,6 +125,28 @@ def test_around_events():
     reset = {"reset": {"when": "x > 1", "set": {"x": 0}}}
     found = values({"hit": {"first": "x > 1"}, "top": {"max": "x"}}, *CLOCK, 2.5, events=reset)
     assert found == pytest.approx({"hit": 1, "top": 1})
+
+
+@with_solvers(ADAPTIVE + FIXED[:1])
+def test_the_first_touch_counts_where_an_event_turns_the_solution_back(solver):
+    bounce = {"bounce": {"when": "h < 0", "set": {"v": "-v/2"}}}
+    found = values({"hit": {"first": "h < 0"}}, {"h": "v", "v": -10}, {"h": 5, "v": 0}, 2.8, solver, events=bounce)
+    assert found["hit"] == pytest.approx(1)
+
+
+def test_a_table_need_cover_only_the_window():
+    more = {"tables": {"data": {"x": [1, 2], "y": [1, 3]}}}
+    misfit = {"integral": "(x - data(t))^2", "from": 1, "to": 2}
+    assert values({"m": misfit}, *CLOCK, 3, **more)["m"] == pytest.approx(1 / 3)
+    for window in ({"from": 0.5}, {"to": 2.5}):
+        assert "leaves the table" in measured({"m": misfit | window}, *CLOCK, 3, **more).member(0)["message"]
+
+
+def test_a_brief_dip_of_a_fields_extreme_is_found():
+    """The crest of a wave lies between two points for a moment."""
+    measures = {"dip": {"first": "max(u) < 0.981"}}
+    found = values(measures, {"u": "-u_x"}, {"u": "sin(x)"}, 20, {"method": "implicit"}, domain=periodic(16))
+    assert found["dip"] == pytest.approx(math.acos(0.981), rel=1e-5)
 
 
 def test_a_member_that_stops_is_measured_so_far_and_one_that_fails_not_at_all():

@@ -91,3 +91,16 @@ def test_rows_that_were_never_solved_join_those_that_were(grid):
         assert np.isnan(outcomes.measures[:blank]).all()
         np.testing.assert_array_equal(outcomes.measures[blank:], solved.measures)
         assert outcomes.events[:, 0, 0].tolist() == [0] * blank + [1, 1]
+
+
+def test_they_are_in_datasets_and_files(grid, tmp_path):
+    import xarray
+
+    a, b = grid.values.values()
+    grid.save(tmp_path / "out.nc")
+    grid.save(tmp_path / "out.npz")
+    for dataset in (grid.to_xarray(), xarray.load_dataset(tmp_path / "out.nc")):
+        assert_allclose(dataset["top"], a + 2 * b, atol=1e-6)
+        assert (dataset["measures.x"].dims, dataset["x"].dims) == (("member",), ("member", "t"))
+    with np.load(tmp_path / "out.npz") as file:
+        assert_allclose(file["measures.top"], a + 2 * b, atol=1e-6)

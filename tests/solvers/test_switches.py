@@ -85,11 +85,11 @@ def test_what_is_driven_negative_under_a_root_fails_by_name(solver, equations, w
 @pytest.mark.parametrize(
     ("equations", "named"),
     [
-        ({"x": "if(x < 2, 1, 0) - if(2*x > 4, 1, 0)"}, "x"),
+        ({"x": "v", "v": "-sign(x) - v"}, "sign(x)"),
         ({"x": "-sign(x + sign(x))"}, "sign(x"),
         ({"x": "v", "v": "-2*sign(x) - sign(v)"}, "sign("),
     ],
-    ids=["one switch written twice", "a switch in its own level", "twisting"],
+    ids=["ever faster", "a switch in its own level", "twisting"],
 )
 def test_chatter_fails_quickly_and_names_the_switch(solver, equations, named):
     member = solve(equations, dict.fromkeys(equations, 1), 100, solver).member(0)
@@ -111,6 +111,22 @@ def test_a_field_decays_under_a_power(solver):
     equations = {"u": "0.1*u_xx - 20*u", "w": "u^1.5"}
     result = solve(equations, {"u": "1", "w": "0"}, 30, solver | MOST_STEPS, domain=periodic(16))
     np.testing.assert_allclose(result.y[0, -1], np.repeat([[0], [1 / 30]], 16, axis=1), atol=1e-7)
+
+
+def test_a_grid_that_rings_does_not_fail_a_field_that_diffuses():
+    equations, start = {"u": "0.1*u_xx - sqrt(u) - sink"}, {"u": "1 + 0.5*sin(x)"}
+    more = {"domain": periodic(16), "parameters": {"sink": 0}, "sweep": {"sink": [0, 1e-3]}}
+    result = solve(equations, start, 5, **more)
+    np.testing.assert_allclose(result.y[0, -1], 0, atol=2e-5)
+    assert "drive u below zero" in result.member(1)["message"]
+
+
+@with_solvers([{"method": "auto"}, {"method": "implicit"}])
+def test_friction_in_a_plane_holds_and_gives_way(solver):
+    equations = {"u": "0.6*f - u/hypot(u, w)", "w": "0.8*f - w/hypot(u, w)"}
+    more = {"definitions": {"f": "max(t - 10, 0)/10"}}
+    result = solve(equations, {"u": -3, "w": 4}, {"end": 30, "outputs": 3}, solver | MOST_STEPS, **more)
+    np.testing.assert_allclose(result.y[0, 1:], [[0, 0], [3, 4]], atol=1e-5)
 
 
 @with_solvers(ADAPTIVE)

@@ -145,3 +145,17 @@ def test_a_stop_on_the_largest_value():
 )
 def test_conditions_that_do_not_fit_are_refused(equation, sides, words):
     assert_refused(walled({"u": equation}, {"u": 0}, {"u": sides}), *words)
+
+
+def test_a_derivative_in_time_follows_the_conditions_at_the_walls():
+    """The equation itself has no value at the centre of the sphere."""
+    sides = {"u": {"left": "u_x = 0", "right": "u = 1 + 6*t"}}
+    spec = walled({"u": "u_xx + 2/x*u_x"}, {"u": "x^2"}, sides, points=9, observables={"rate": "u'"})
+    result = quietly(spec | {"measures": {"least": {"min": "u'"}}})
+    np.testing.assert_allclose(result.y[0, :, 1], 6, rtol=1e-5)
+    assert result.member(0)["measures"]["least"] == pytest.approx(6, rel=1e-5)
+
+
+def test_a_message_names_a_field_as_it_was_written():
+    spec = walled({"u": "u_xx - 1 - sqrt(u)"}, {"u": "sin(pi*x)"}, {"u": COLD}, points=9)
+    assert "drive u below zero" in quietly(spec).member(0)["message"]

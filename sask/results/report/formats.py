@@ -91,6 +91,10 @@ def npy_size(selection: Selection) -> int:
     return len(_npy_header(selection.shape)) + 8 * math.prod(selection.shape)
 
 
+def _measure_blocks(source: Source, members: Indices, place: int) -> Iterator[Array]:
+    return (outcomes.measures[:, place] for _, outcomes in read_outcomes(source, members))
+
+
 def _npz_entries(source: Source, selection: Selection) -> Iterator[tuple[str, Iterator[bytes]]]:
     def whole(values: Any) -> Iterator[bytes]:
         array = np.asarray(values)
@@ -114,6 +118,8 @@ def _npz_entries(source: Source, selection: Selection) -> Iterator[tuple[str, It
     words = np.array(STATUSES)
     statuses = (words[outcomes.status] for _, outcomes in read_outcomes(source, members))
     yield "status", _npy_stream(members.shape, statuses, words.dtype)
+    for place, name in enumerate(source.plan.problem.measure_names):
+        yield f"measures.{name}", _npy_stream(members.shape, _measure_blocks(source, members, place))
     yield "y", _npy(source, selection)
 
 

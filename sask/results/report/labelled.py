@@ -21,8 +21,10 @@ class Labelled:
     is_coordinate: bool = True
 
 
-def labelled_arrays(selection: Selection, indices: Indices, y: Array, status: Column) -> list[Labelled]:
-    """Coordinates, then one array for each variable. Where a name of ours is also the user's, ours gains a `_`."""
+def labelled_arrays(
+    selection: Selection, indices: Indices, y: Array, status: Column, measures: Array
+) -> list[Labelled]:
+    """Coordinates, then an array for each variable and measure. Where the user has a name of ours, ours gains a `_`."""
     plan = selection.plan
     member, t = (own_name(plan, name) for name in ("member", "t"))
     axes: tuple[str, ...] = (member, own_name(plan, "time") if selection.own_times else t)
@@ -35,7 +37,12 @@ def labelled_arrays(selection: Selection, indices: Indices, y: Array, status: Co
         arrays.append(Labelled(axes[-1], axes[-1:], points))
     arrays += [Labelled(name, (member,), values) for name, values in label_columns(plan, indices).items()]
     arrays.append(Labelled(own_name(plan, "status"), (member,), status_column(status)))
-    return arrays + [Labelled(name, axes, y[:, :, place], False) for place, name in enumerate(selection.names)]
+    taken = {*plan.problem.variables, *axes, *(array.name for array in arrays)}
+    arrays += [Labelled(name, axes, y[:, :, place], False) for place, name in enumerate(selection.names)]
+    return arrays + [
+        Labelled(f"measures.{name}" if name in taken else name, (member,), measures[:, place], False)
+        for place, name in enumerate(plan.problem.measure_names)
+    ]
 
 
 def attributes(plan: Plan) -> dict[str, str]:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sask.formula.evaluate import Array, Indices
 from sask.results.report.labelled import Labelled, attributes, labelled_arrays
 from sask.results.report.selection import Selection
 from sask.results.report.source import Source, read_outcomes
@@ -39,7 +40,7 @@ def encode(source: Source, selection: Selection) -> Iterator[bytes]:
         status[indices] = outcomes.status
     record = None
     for indices, y in selection.blocks(source):
-        arrays = labelled_arrays(selection, indices, y, status[indices])
+        arrays = labelled_arrays(selection, indices, y, status[indices], _measures(source, indices))
         member = arrays[0].name
         by_member = [array for array in arrays if array.axes[0] == member]
         if record is None:
@@ -52,6 +53,12 @@ def encode(source: Source, selection: Selection) -> Iterator[bytes]:
         for place, array in enumerate(by_member):
             records[f"f{place}"] = _encoded(array.values)
         yield records.tobytes()
+
+
+def _measures(source: Source, indices: Indices) -> Array:
+    if not source.plan.problem.measures:
+        return np.empty((len(indices), 0))
+    return np.concatenate([outcomes.measures for _, outcomes in read_outcomes(source, indices)])
 
 
 def _encoded(values: Column) -> Column:

@@ -1,0 +1,67 @@
+"""What conditions, events and measures see of a member that slides along a switch.
+
+A derivative x' is the sliding motion. A switch of the equations has its average, as it has there: the power of a
+thermostat is what holds the temperature. Any other switch sees the member exactly on the surface.
+"""
+
+from collections.abc import Callable, Sequence
+
+from sask.formula.tree import SWITCHES, Node, containing, leaf, node, substitute, walk, without_rates
+from sask.model.conditions import comparisons_in
+from sask.model.problem import Dynamics
+from sask.model.switches import Surface, Switches, View
+
+
+def are_watched(dynamics: Dynamics, surfaces: Sequence[Surface]) -> bool:
+    """Whether anything might count the crossings by which a member finds out that it slides, or see them in x'."""
+
+    def states_in(tree: Node) -> frozenset[Node]:
+        return frozenset(part for part in walk([tree]) if part.op == "state")
+
+    trees = [measure.formula for measure in dynamics.measures] + ([dynamics.stop] if dynamics.stop else [])
+    for event in dynamics.events:
+        values = [value for _, value in event.effects]
+        trees += [*filter(None, [event.when]), *containing(values, "rate")]
+    seen = {states_in(part) for part in walk(trees) if part.op in SWITCHES} if surfaces else set()
+    return any(needed <= states for needed in {states_in(surface.level) for surface in surfaces} for states in seen)
+
+
+class SlidingView(View):
+    def __init__(
+        self,
+        switches: Switches,
+        surfaces: Sequence[Surface],
+        motion: Sequence[Node],
+        average: Callable[[Sequence[Node]], list[Node]],
+    ) -> None:
+        self._average = average
+        self._sides = {key: surface for key, surface in switches.surfaces.items() if surface in surfaces}
+        self._motion = {leaf("motion", index): rate for index, rate in enumerate(motion)}
+        self._modes = {surface.mode: leaf("on", surface.mode.value) for surface in surfaces}
+        self._on = {
+            self._modes[each.mode]: node("if", each.is_sliding, each.mode + 0.5 if each.is_staircase else 0, each.mode)
+            for each in surfaces
+        }
+
+    def mode(self, mode: Node) -> Node:
+        return self._modes.get(mode, mode)
+
+    def _standing_in(self, tree: Node) -> list[Node]:
+        return substitute([tree], {part: leaf("motion", part.value) for part in walk([tree]) if part.op == "rate"})
+
+    def of(self, frozen: Node) -> Node:
+        return substitute(self._average(self._standing_in(frozen)), self._motion | self._on)[0]
+
+    def with_motion(self, tree: Node) -> Node:
+        return substitute(self._standing_in(tree), self._motion)[0]
+
+    def truth(self, frozen: Node) -> Node:
+        return substitute(substitute(without_rates([frozen]), self._modes), self._on)[0]
+
+    def may_rest_on(self, condition: Node) -> bool:
+        return any(test.args in self._sides or test.args[::-1] in self._sides for test in comparisons_in(condition))
+
+    def sides(self, left: Node, right: Node) -> tuple[Node, Node]:
+        surface = self._sides.get((left, right)) or self._sides.get((right, left))
+        left, right = super().sides(left, right)
+        return node("if", surface.is_sliding, right, left) if surface else left, right

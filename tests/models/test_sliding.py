@@ -1,0 +1,39 @@
+"""What measures, events and stops see of a member that slides along a switch, against closed forms."""
+
+from math import log
+
+import pytest
+
+from support.solving import ADAPTIVE, make_spec, quietly, solve, with_solvers
+
+BLOCK = {"x": "v", "v": "0.5 - sign(v)"}, {"x": 0, "v": 1}  # it sticks at t = 2
+
+
+@with_solvers(ADAPTIVE)
+def test_a_thermostat_uses_the_power_that_holds_it(solver):
+    spec = make_spec({"T": "P - (T - 10)/5"}, {"T": 10}, 20, solver, definitions={"P": "if(T < 20, 4, 0)"})
+    measures = {
+        "energy": {"integral": "P"},
+        "duty": {"mean": "T < 20", "from": 10},
+        "eases": {"first": "P < 3"},
+        "over": {"first": "T > 20"},
+    }
+    truths = {"energy": 40 + 10 * log(2), "duty": 0.5, "eases": 5 * log(2), "over": None}
+    assert quietly(spec | {"measures": measures}).member(0)["measures"] == pytest.approx(truths)
+
+
+@with_solvers(ADAPTIVE)
+def test_a_block_that_sticks_is_at_rest(solver):
+    measures = {"top": {"max": "v'"}, "work": {"integral": "abs(v')"}, "stuck": {"integral": "v == 0"}}
+    found = quietly(make_spec(*BLOCK, 5, solver) | {"measures": measures}).member(0)["measures"]
+    assert found == pytest.approx({"top": 0, "work": 1, "stuck": 3})
+    assert solve(*BLOCK, 5, solver, stop="abs(v') < 1e-6").member(0)["t"] == pytest.approx(2)
+    assert solve(*BLOCK, 5, solver, stop="v > 0 and t > 3").member(0)["t"] == 5
+
+
+@with_solvers(ADAPTIVE)
+def test_an_event_fires_once_as_it_sticks(solver):
+    events = {"kick": {"every": 4, "from": 4, "set": {"v": "v + v' + 1"}}, "rest": {"when": "v <= 0"}}
+    member = solve(*BLOCK, 15, solver, events=events).member(0)
+    assert member["events"]["rest"] == pytest.approx({"count": 4, "first": 2, "last": 14})
+    assert member["final"]["x"] == pytest.approx(4)
