@@ -2,9 +2,6 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := PYTHON=$(PYTHON) tools/install --editable
 
-# uv installs no bytecode. Unless Python may keep its own, every process compiles its imports again, for seconds.
-unexport PYTHONDONTWRITEBYTECODE
-
 .PHONY: run serve install test lint benchmark pin
 
 run: install
