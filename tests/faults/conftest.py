@@ -6,20 +6,20 @@ from support.services import Postgres, Service
 TOKEN = "token-that-must-not-be-logged"
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def fragile_postgres():
     """Not the server that other tests share, since this one is crashed."""
     with Postgres() as server:
         yield server
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def on_sqlite(tmp_path_factory):
     with Service(tmp_path_factory.mktemp("sqlite"), workers=2, SASK_TOKEN=TOKEN, **BRISK, **MISCHIEF) as service:
         yield service
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def on_postgres(tmp_path_factory, fragile_postgres):
     database = fragile_postgres.new_database().replace(":@", ":pass%25word@")
     with Service(tmp_path_factory.mktemp("postgres"), database, workers=2, **BRISK, **MISCHIEF) as service:

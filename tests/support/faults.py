@@ -23,7 +23,13 @@ SMALL = {"problem": {"equations": {"x": "-x"}, "initial": {"x": 1}}, "time": {"e
 ENDLESS = SPEC | {"time": {"end": 1e7, "outputs": 10_001}, "solver": {"method": "rk4", "steps": 10**11}}
 
 BRISK = {"SASK_SLICE_SECONDS": 0.05, "SASK_LEASE_SECONDS": 1, "SASK_LOCK_SECONDS": 1}
-MISCHIEF = {"DASK_DISTRIBUTED__WORKER__PRELOAD": json.dumps([str(Path(__file__).with_name("mischief.py"))])}
+MISCHIEF = {
+    "DASK_DISTRIBUTED__WORKER__PRELOAD": json.dumps([str(Path(__file__).with_name("mischief.py"))]),
+    # What Dask gathers for its dashboard would keep idle workers busy.
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": False,
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "30s",
+}
 
 
 @cache
