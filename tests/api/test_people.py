@@ -121,3 +121,9 @@ def test_the_first_token_locks_an_open_service_for_good_and_is_stored_hashed(tmp
         for headers in ({}, ada, {"Authorization": "Bearer x"}):
             assert problem(http.get("/v1/jobs", headers=headers), 401)
         assert http.get("/healthz").is_success
+
+
+def test_a_mistyped_folder_is_pointed_out(tmp_path):
+    first, second = (sask("token", "create", name, "--data", tmp_path / "typo") for name in ("ada", "bob"))
+    assert (first.code, len(first.out.split()), "is a new database" in first.err) == (0, 1, True)
+    assert second.err == ""

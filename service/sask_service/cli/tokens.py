@@ -52,13 +52,19 @@ def revoke(name: Name, data: options.Data = None, database: options.Database = N
 
 @contextmanager
 def _opened(data: Path | None, url: str | None) -> Iterator["TokenStore"]:
+    from sask_service.cli.terminal import say
     from sask_service.settings import StartupError
     from sask_service.store import StoreUnavailable
+    from sask_service.store.address import database_url
     from sask_service.store.database import Database
     from sask_service.store.schema import upgrade
     from sask_service.store.tokens import TokenError, TokenStore
 
-    with closing(Database(read_settings(data=data, database=url), visiting=True)) as database:
+    settings = read_settings(data=data, database=url)
+    address = database_url(settings)
+    if address.get_backend_name() == "sqlite" and not Path(str(address.database)).exists():
+        say(f"{address.database} is a new database. For a service that has run, give its --data.", aside=True)
+    with closing(Database(settings, visiting=True)) as database:
         upgrade(database)
         try:
             yield TokenStore(database)
