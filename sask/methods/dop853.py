@@ -22,13 +22,14 @@ from sask.compiler.trace import (
 from sask.model.base import Model
 from sask.stepping.adaptive import Adaptive
 from sask.stepping.lanes import TINY, Lanes
-from sask.stepping.method import Scheme, register
+from sask.stepping.method import Scheme, Stages, register
 from sask.stepping.options import Solver
 
 STAGES = 12
 STABLE_REACH = 6.0  # the step times the largest |eigenvalue|, up to which it is stable
 _MOST_DEFECT = 5.0  # tolerances. Where stability limits the step, the interpolant's error is about a fifth of it
 _LEAST_SHARE = 0.05
+_OF_AN_ATTEMPT = ("step", "growth", "roughness", "evaluations")  # what one that is not accepted changes
 _STIFF_STEPS = 60  # that a stiff method may take, which it pays to hand over for
 
 
@@ -71,6 +72,19 @@ class Dop853(Adaptive):
         stages, extra, self._terms = ([Vector(lanes.size) for _ in range(count)] for count in (STAGES - 1, 3, 7))
         self._slopes = [lanes.slope, *stages, lanes.trial_slope, *extra]
         self._point, self._spare = Vector(lanes.size), Vector(lanes.size)
+        self._points = [lanes.x, *[self._point] * (STAGES - 1)]
+        self._before: dict[str, Real] | None = None
+
+    def keep_stages(self) -> Stages:
+        tableau, self._before = self._tableau, {}
+        used = tableau.B.nonzero()[0].tolist()
+        for stage in used[1:-1]:
+            self._points[stage] = Vector(self.lanes.size)
+        rows = (row[used].tolist() for row in (tableau.C, tableau.B, tableau.E5, tableau.E3))
+        return Stages([self._points[stage] for stage in used], *rows)
+
+    def withdraw(self, members: Mask) -> None:
+        self.control.update(members, **(self._before or {}))
 
     def _stage(self, after: Real, h: Real, weights: Any, share: float, point: Vector, out: Vector) -> None:
         point[...] = self.lanes.x + h * mix(weights.tolist(), self._slopes)
@@ -80,12 +94,14 @@ class Dop853(Adaptive):
     def step_aside(self, after: Real) -> None:
         lanes, tableau, slopes, h = self.lanes, self._tableau, self._slopes, self.lanes.signed(after)
         for stage in range(1, STAGES):
-            self._stage(after, h, tableau.A[stage], float(tableau.C[stage]), self._point, slopes[stage])
+            self._stage(after, h, tableau.A[stage], float(tableau.C[stage]), self._points[stage], slopes[stage])
         self._stage(after, h, tableau.B, 1, lanes.trial, lanes.trial_slope)
         lanes.count(STAGES)
 
     def attempt(self, after: Real) -> Real:
         lanes, tableau, slopes, h = self.lanes, self._tableau, self._slopes, self.lanes.signed(after)
+        if self._before is not None:
+            self._before = {name: getattr(self.control, name) for name in _OF_AN_ATTEMPT}
         self.step_aside(after)
         weight = self._terms[0]
         weight[...] = h / lanes.tolerance

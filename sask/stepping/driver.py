@@ -26,6 +26,7 @@ from sask.compiler.trace import (
 from sask.model.endings import FIRST_FAILURE, Ending
 from sask.stepping.changes import settle
 from sask.stepping.crossings import Crossings
+from sask.stepping.glances import Glances
 from sask.stepping.lanes import ARRIVED, Lanes
 from sask.stepping.measures import Measures
 from sask.stepping.method import Method
@@ -51,6 +52,8 @@ class Driver:
         )
         self._outputs, self._crossings = Outputs(lanes, method, shift), Crossings(lanes, method)
         self._measures = Measures(lanes, method) if is_measured else None
+        stages = method.keep_stages() if is_measured and not tracing().flat else None
+        self._glances = Glances(lanes, stages) if stages else None
         self.seating = Seating(lanes, method, self._outputs, shift)
 
     def run(self) -> None:
@@ -116,10 +119,13 @@ class Driver:
         error = Cell(method.attempt(after))
         spend(method.work * tracing().width // 8)
         reached = Cell(where((error.value <= 1) & lanes.occupied, after, np.nan))
-        with when(self._is_watched | Flag.of(control.mark < reached.value)):
-            self._look_inside(after, error, reached)
+        watched, waiting = self._choose_watched(after, reached)
+        with when(watched | (control.mark < reached.value)):
+            self._look_inside(after, watched, error, reached)
         accepted = reached.value >= 0
         method.judge(after, error.value, accepted)
+        if self._glances:
+            method.withdraw(waiting)
         accepted = reached.value >= 0
         method.accept(accepted, reached.value)
         lanes.x.update(accepted, lanes.trial)
@@ -137,26 +143,33 @@ class Driver:
         control.update(accepted & (length < _SHORT * control.s), undefined=control.undefined + 1)
         self._lanes.ask_for_care(self._lanes.occupied & (control.undefined >= _CRAWLS_BEFORE_CARE))
 
-    @property
-    def _is_watched(self) -> Flag:
-        """Whether every step needs its interpolant."""
-        return Flag.of(True if self._measures else self._model.margin_count)
+    def _choose_watched(self, after: Real, reached: Cell[Real]) -> tuple[Mask, Mask]:
+        """The members whose step needs its interpolant for more than outputs, and those that take it again later."""
+        has_margins = Flag.of(self._model.margin_count)
+        watched, waiting = Cell((reached.value >= 0) & (has_margins | Flag.of(bool(self._measures)))), Cell(nowhere())
+        if self._glances:
+            with when(~has_margins):
+                unclear = self._glances.take(after, watched.value)
+                waiting.value = self._glances.waiting(after, unclear)
+                watched.value = unclear & ~waiting.value
+                reached.update(waiting.value, np.nan)
+        return watched.value, waiting.value
 
-    def _look_inside(self, after: Real, error: Cell[Real], reached: Cell[Real]) -> None:
+    def _look_inside(self, after: Real, watched: Mask, error: Cell[Real], reached: Cell[Real]) -> None:
         """Find crossings and write outputs. `reached` is NaN for a member whose step is not accepted."""
-        lanes, control, has_margins = self._lanes, self._control, Flag.of(self._model.margin_count)
-        wanted = (reached.value >= 0) & (self._is_watched | (control.mark < after))
+        lanes, control = self._lanes, self._control
+        wanted = watched | (control.mark < reached.value)
         inaccurate = Cell(self._method.open(after, wanted) & wanted)
-        with when(self._is_watched):
+        with when(watched):
             # Crossings and measures need an interpolant that is as good as the step, so the step is taken back.
-            error.update(inaccurate.value, 1e3)
-            accepted = wanted & ~inaccurate.value
-            reached.value = where(accepted, after, np.nan)
-            with when(has_margins):
+            error.update(watched & inaccurate.value, 1e3)
+            reached.update(watched & inaccurate.value, np.nan)
+            accepted = watched & ~inaccurate.value
+            with when(self._model.margin_count):
                 reached.update(accepted, self._crossings.cut(after, accepted))
-            inaccurate.value = nowhere()
-        if self._measures:
-            self._measures.take(after, reached.value)
+            inaccurate.value &= ~watched
+            if self._measures:
+                self._measures.take(after, where(watched, reached.value, np.nan))
         # An output at the time of a change shows the state after it.
         roundings = where(control.arrival > 0, _LOCATED_WITHIN, where(reached.value >= control.limit, 1.0, 0.0))
         bound = reached.value - roundings * lanes.rounding(reached.value)

@@ -50,6 +50,7 @@ _TO_MEAN = sum(row / (power + 1) for power, row in enumerate(_TO_POWERS) if powe
 _TOLERANCES = 10.0  # for the last coefficients, which far exceed the error
 _OVERSHOOT = 0.7  # the most by which the polynomial can pass its samples, as a share of their range
 _NARROWEST = 2.0**-40
+_POLE, _TIGHT = 1e4, 1e-6
 _PATIENCE, _MOST_PARTS = 1 << 10, 1 << 17  # parts of one step. A curve that the most do not resolve has no value
 _MOST_ITERATIONS = 40
 
@@ -105,7 +106,8 @@ class Measures:
         self._lanes, self._method, self._count = lanes, method, lanes.model.curve_count
         self._memory, self._rows = lanes.system.arguments, Table(lanes.model.curves, 64)
         self._probe, self._samples = Vector(lanes.size), Stack(_DEGREE + 1, self._count, by_lane=True)
-        self._uncertainties, self._part = Vector(self._count, by_lane=True), _Part()
+        self._uncertainties, self._usual = Vector(self._count, by_lane=True), Vector(self._count, by_lane=True)
+        self._part = _Part()
 
     def take(self, after: Real, reached: Real) -> None:
         """Of the step to `after`, as far as `reached`, which is NaN where it is not accepted."""
@@ -116,7 +118,7 @@ class Measures:
             go_on_if(going.value)
             begin, part = first.value, width.value
             self._sample(begin, part, length, going.value)
-            is_rough = self._doubt(going.value & (part > _NARROWEST), parts.value)
+            is_rough = self._doubt(going.value, part, parts.value)
             is_taken = going.value & ~is_rough
             self._part.is_taken, self._part.start, self._part.length = is_taken, s + begin * length, part * length
             for _ in each_register():
@@ -148,7 +150,7 @@ class Measures:
     def _fit(self, curve: Any) -> _Fit:
         return _Fit([samples[curve] for samples in self._samples])
 
-    def _doubt(self, asked: Mask, parts: Index) -> Mask:
+    def _doubt(self, asked: Mask, part: Real, parts: Index) -> Mask:
         """The members for which some curve is not resolved."""
         is_doubted, is_rough, rtol = Cell(nowhere()), Cell(nowhere()), self._lanes.setup.solver.rtol
         for curve in span(self._count):
@@ -166,10 +168,20 @@ class Measures:
                 is_coarse = fit.error > _TOLERANCES * (larger(highest, -lowest) * rtol + floor)
                 # An infinite end, as of log(x) from 0, says nothing of the rest.
                 fails = is_doubted.value & (is_coarse | (finite(highest) & (lowest <= -np.inf)))
+                is_halved = fails & ~gives_up & (part > _NARROWEST)
+                size = where(Flag.of(self._rows[3 * curve + 2]), larger(highest, -lowest), highest)
+                is_pole = self._is_pole(curve, fit, size, part, parts) & is_doubted.value & ~is_halved
                 middle = self._samples[_MIDDLE]
-                middle[curve] = where(gives_up & fails, np.nan, middle[curve])
-                is_rough.value |= ~gives_up & fails
+                middle[curve] = where((gives_up & fails) | is_pole, np.nan, middle[curve])
+                is_rough.value |= is_halved
         return is_rough.value
+
+    def _is_pole(self, curve: Any, fit: _Fit, size: Real, part: Real, parts: Index) -> Mask:
+        """Neither a cusp nor a pole is resolved however narrow the part. Only the pole dwarfs the rest of its step."""
+        around = larger(abs(fit.samples[_MIDDLE - 1]), abs(fit.samples[_MIDDLE + 1]))
+        usual = self._usual[curve] = where(parts.equals(0), around, self._usual[curve])
+        is_large = size > _POLE * (usual + derived(_floor, self._lanes.setup))
+        return (part < _TIGHT) & (fit.error > _TIGHT * size) & is_large
 
     def _gather(self, curve: Any) -> None:
         memory, (is_open, peak, area) = self._memory, (self._rows[3 * curve + entry] for entry in range(3))

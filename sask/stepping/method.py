@@ -11,6 +11,16 @@ from sask.stepping.lanes import Lanes
 from sask.stepping.options import Solver
 
 
+class Stages(NamedTuple):
+    """Those of a Runge-Kutta step that its result uses. The first is at its start, and the last at its end."""
+
+    points: Sequence[Vector]
+    shares: Sequence[float]
+    weights: Sequence[float]
+    fine: Sequence[float]  # the weights of two estimates of the error, as in dop853
+    coarse: Sequence[float]
+
+
 class Method(ABC):
     """It steps from `lanes.x` at `control.s`. No member's numbers may depend on what other lanes hold."""
 
@@ -43,6 +53,13 @@ class Method(ABC):
     def open(self, after: Real, wanted: Mask) -> Mask:
         """Prepare `inside` for the last attempt. Returns the members for which it would be inaccurate."""
         return nowhere()
+
+    def keep_stages(self) -> Stages | None:
+        """Called before any attempt. A method that offers them must be able to `withdraw` an attempt."""
+        return None
+
+    def withdraw(self, members: Mask) -> None:  # noqa: B027
+        """After `judge`: their next attempt is to be the same as this one, which leaves no trace."""
 
     @abstractmethod
     def inside(self, theta: Real, wanted: Mask, out: Vector) -> None:

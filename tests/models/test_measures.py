@@ -81,6 +81,9 @@ def test_neither_outputs_nor_measures_change_the_other(solver):
         ({"first": "x > 1", "from": 2}, 2),
         ({"first": "sin(x) < -0.999999"}, 1.5 * math.pi - math.acos(0.999999)),
         ({"first": "x > 5", "to": 4}, None),
+        ({"integral": "1/(x - 3)"}, None),
+        ({"max": "tan(x)"}, None),
+        ({"max": "-sqrt(abs(x - 3)) + 1e4"}, 1e4),
         ({"max": "sqrt(5 - x)"}, None),
         ({"mean": "sqrt(5 - x)"}, None),
         ({"mean": "sqrt(5 - x)", "to": 4}, (5**1.5 - 1) / 6),
@@ -89,6 +92,21 @@ def test_neither_outputs_nor_measures_change_the_other(solver):
 )
 def test_formulas_that_the_steps_know_nothing_of(measure, truth):
     assert values({"m": measure}, *CLOCK, 10)["m"] == (truth and pytest.approx(truth, rel=1e-6, abs=0))
+
+
+def test_members_that_wait_for_each_others_peaks_keep_their_bits():
+    measures = {"peak": {"max": "x*t"}, "when": {"time_of_min": "v*t"}, "area": {"integral": "x^2"}}
+    rates = np.linspace(0.5, 3, 41)
+
+    def members(chosen, measures):
+        more = {"parameters": {"w": 1}, "sweep": {"w": chosen}}
+        table = measured(measures, {"x": "w*v", "v": "-w*x"}, SPRING[1], 10, **more).members
+        return table.drop(columns="stats.seconds")
+
+    crowd = members(rates, measures)
+    np.testing.assert_allclose(crowd["measures.area"], 5 - np.sin(20 * rates) / (4 * rates), rtol=1e-7)
+    assert members(rates[[17]], measures).iloc[0].equals(crowd.iloc[17])
+    assert members(rates, {})[["final.x", "stats.steps"]].equals(crowd[["final.x", "stats.steps"]])
 
 
 def test_noise_is_not_chased():
