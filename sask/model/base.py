@@ -117,7 +117,7 @@ class Model(ABC):
         self.dynamics, self.states = dynamics, len(dynamics.equations)
         self.size = self.states * self.points
         rules, breaks = make_rules(dynamics, care)
-        self.rules = rules
+        self.rules, self.can_slide = rules, rules.can_slide
         self.memory_count, self.break_count = len(rules.memory), len(breaks)
         # The formula of each argument at the start.
         self.arguments = [*rules.memory.values(), *(part for pair in breaks for part in pair)]

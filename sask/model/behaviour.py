@@ -52,10 +52,11 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
         sliders = can_slide(switches, equations, rules.equations, has_relays=True)
         rules.equations, found, average = slide(rules.equations, sliders)
         pushes.update(found)
+        rules.can_slide = bool(found)
         careful.extend(list(rules.memory)[shared:])
         switches.see_through(SlidingView(switches, sliders, rules.equations, average), sliders)
 
-    jumps = can_slide(switches, equations, frozen, has_relays=False) if care >= Care.LOCATED else []
+    jumps = can_slide(switches, equations, frozen, has_relays=False) if care and switches.surfaces else []
     chatter = Chatter(rules, jumps, frozen)
     if is_watched := are_watched(dynamics, jumps):
         take_care()

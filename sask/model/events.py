@@ -54,7 +54,7 @@ class Events:
         again = either(is_busy, self._conditions.turn_back(denied(is_busy)), denied(begun))
         if begun is not TRUE:
             rules.change(begun, denied(is_busy), TRUE)
-        rules.changes[AGAIN] = again
+        rules.changes[AGAIN] = again = either(again, rules.changes.get(AGAIN, FALSE))
         rules.change(ENDING, again, Ending.PENDING)
         # The switches that an event upsets are not to blame for it.
         rules.change(CULPRIT, both(AGAIN, denied(rules.changes[ENDING])), CULPRIT)

@@ -2,9 +2,10 @@
 
 import sys
 
-from sask.formula.derivative import jacobian
-from sask.formula.tree import Node, leaf, node, number, substitute, walk
-from sask.model.rules import ELAPSED, RTOL, Rules
+from sask.formula.derivative import along, jacobian
+from sask.formula.logic import FALSE, both, either, is_nan
+from sask.formula.tree import TIME, Node, leaf, node, number, substitute, walk
+from sask.model.rules import AGAIN, ELAPSED, RTOL, Rules
 from sask.model.sliding import Pushes
 from sask.model.switches import Surface, are_kept
 
@@ -19,6 +20,7 @@ def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes],
     """Watch each surface, and change its mode when that no longer holds. Returns the side of each after that."""
     new_modes: dict[Node, Node] = {}
     slides_at_all = sum((surface.is_sliding for surface in pushes), number(0))
+    motion = {leaf("state", index): rate for index, rate in enumerate(rules.equations)} | {TIME: number(1)}
     for surface in surfaces:
         margins, mode = surface.margins, surface.mode
         *seen, following = substitute([*margins, surface.natural], new_modes)
@@ -36,7 +38,14 @@ def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes],
             ]
             # At rest on the switch, it first finds out where the equations take it.
             has_side = node("abs", mode) - (0 if surface.is_staircase else 1)
-            is_caught = are_kept([nearness, *towards, sum(towards, number(0)) - _SLIVER, has_side])
+            is_held = are_kept([nearness, *towards, sum(towards, number(0)) - _SLIVER])
+            is_caught = both(is_held, are_kept([has_side]))
+            if is_watched and not surface.is_staircase:
+                # Even that would show. So it gets another round, and is caught if it is about to move.
+                is_early = both(is_held, node("eq", mode, 0), node("ne", along([surface.level], motion)[0], 0))
+                is_caught, seen = either(is_caught, is_early), [*seen, -is_early]
+                is_new = both(is_nan(mode), node("eq", following, 0))
+                rules.changes[AGAIN] = either(rules.changes.get(AGAIN, FALSE), is_new)
             pushed_off = node("if", are_kept([towards.from_below]), upper, lower)
             leaves = node("if", are_kept([nearness]), pushed_off, following)
             following = node("if", sliding, leaves, node("if", is_caught, upper - 0.5, following))

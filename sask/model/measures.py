@@ -83,7 +83,7 @@ class Measures:
         (formula,) = self._switches.freeze([measure.formula])
         # A narrow bell shows in no sample of a step, unless one ends at its middle.
         self._switches.watch_turns(measure.formula, [part for part in walk([formula]) if part.op in ("exp", "cosh")])
-        (formula,) = rewrite([self._switches.view.of(formula)], self._forgiving)
+        (formula,) = rewrite([self._switches.view.curve(measure.formula, formula)], self._forgiving)
         formula = -formula if measure.kind.endswith("min") else formula
         return -node("least", -formula) if self._has_fields and is_pointwise(formula) else formula
 

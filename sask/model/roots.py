@@ -20,8 +20,8 @@ def is_root(tree: Node) -> bool:
 
 def has_cusps(equations: Sequence[Node]) -> bool:
     """Whether they can draw a member to a point where their slope is infinite, with no switch or NaN to show it."""
-    moving = containing(equations, "state")
-    return any(each.op == "cbrt" or _direction(each) for each in moving)
+    rooted = containing(equations, "sqrt", "pow", "cbrt") & containing(equations, "state")
+    return any(each.op == "cbrt" or _direction(each) for each in rooted)
 
 
 def _direction(tree: Node) -> tuple[Node, list[Node]] | None:
@@ -60,12 +60,12 @@ def guard_roots(rules: Rules, switches: Switches, equations: Sequence[Node]) -> 
             found.append(
                 Surface(root.args[0], _where_used(equations, root, level, switches), 1e-15 * size, mode, False)
             )
-    relays = {} if switches.has_fields else _as_relays(switches, equations)
+    relays = {} if switches.has_fields else as_relays(switches, equations)
     rules.equations = rewrite(substitute(rules.equations, relays), clamped)
     return found
 
 
-def _as_relays(switches: Switches, equations: Sequence[Node]) -> dict[Node, Node]:
+def as_relays(switches: Switches, equations: Sequence[Node]) -> dict[Node, Node]:
     """A signed root, as of the flow between two tanks, reaches zero in finite time and pushes back from both sides.
 
     It keeps the size that it has one tolerance away. Then it jumps at zero, and the member slides there.

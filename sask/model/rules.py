@@ -60,6 +60,7 @@ class Rules:
     culprits: list[Node | str] = field(default_factory=list)  # the names of events and tables come first
     reported: list[Node] = field(default_factory=lambda: [CULPRIT])  # the memory that outlives a member's solve
     curves: list[Curve] = field(default_factory=list)
+    can_slide: bool = False
 
     def remember(self, key: Hashable, start: Node | float) -> Node:
         kept = leaf("memory", key)

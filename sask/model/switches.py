@@ -83,6 +83,10 @@ class View:
         """A formula whose switches are frozen, as it is to be computed."""
         return frozen
 
+    def curve(self, written: Node, frozen: Node) -> Node:
+        """The same for a measure's formula, whose cusps are blunted if those of the equations are."""
+        return frozen
+
     def with_motion(self, tree: Node) -> Node:
         """The same for one that is computed only at an instant, with its switches as written."""
         return tree

@@ -9,7 +9,11 @@ from collections.abc import Callable, Sequence
 from sask.formula.tree import SWITCHES, Node, containing, leaf, node, substitute, walk, without_rates
 from sask.model.conditions import comparisons_in
 from sask.model.problem import Dynamics
+from sask.model.roots import as_relays, has_cusps
 from sask.model.switches import Surface, Switches, View
+
+_SUMS = ("add", "sub", "neg", "mul", "div", "if")
+_NOISE = 1e-14
 
 
 def are_watched(dynamics: Dynamics, surfaces: Sequence[Surface]) -> bool:
@@ -22,8 +26,28 @@ def are_watched(dynamics: Dynamics, surfaces: Sequence[Surface]) -> bool:
     for event in dynamics.events:
         values = [value for _, value in event.effects]
         trees += [*filter(None, [event.when]), *containing(values, "rate")]
+    if not dynamics.domain and trees and has_cusps(dynamics.equations):
+        return True
     seen = {states_in(part) for part in walk(trees) if part.op in SWITCHES} if surfaces else set()
     return any(needed <= states for needed in {states_in(surface.level) for surface in surfaces} for states in seen)
+
+
+def _without_noise(rate: Node) -> Node:
+    """The forces on what is held cancel only up to rounding, whose sign must not be followed."""
+    sizes: dict[Node, Node] = {}
+    for part in walk([rate], lambda part: part.op not in _SUMS):
+        if part.op not in _SUMS:
+            sizes[part] = node("abs", part)
+            continue
+        first, *rest = (sizes[arg] for arg in part.args)
+        match part.op:
+            case "if":
+                sizes[part] = node("if", part.args[0], *rest)
+            case "div":
+                sizes[part] = first / node("abs", part.args[1])
+            case _:
+                sizes[part] = first * rest[0] if part.op == "mul" else sum(rest, first)
+    return node("if", node("lt", node("abs", rate), _NOISE * sizes[rate]), 0, rate)
 
 
 class SlidingView(View):
@@ -34,9 +58,9 @@ class SlidingView(View):
         motion: Sequence[Node],
         average: Callable[[Sequence[Node]], list[Node]],
     ) -> None:
-        self._average = average
+        self._average, self._switches = average, switches
         self._sides = {key: surface for key, surface in switches.surfaces.items() if surface in surfaces}
-        self._motion = {leaf("motion", index): rate for index, rate in enumerate(motion)}
+        self._motion = {leaf("motion", index): _without_noise(rate) for index, rate in enumerate(motion)}
         self._modes = {surface.mode: leaf("on", surface.mode.value) for surface in surfaces}
         self._on = {
             self._modes[each.mode]: node("if", each.is_sliding, each.mode + 0.5 if each.is_staircase else 0, each.mode)
@@ -51,6 +75,10 @@ class SlidingView(View):
 
     def of(self, frozen: Node) -> Node:
         return substitute(self._average(self._standing_in(frozen)), self._motion | self._on)[0]
+
+    def curve(self, written: Node, frozen: Node) -> Node:
+        relays = as_relays(self._switches, [written]) if has_cusps([written]) else {}
+        return self.of(substitute([frozen], relays)[0])
 
     def with_motion(self, tree: Node) -> Node:
         return substitute(self._standing_in(tree), self._motion)[0]

@@ -81,7 +81,8 @@ class Crossings:
         """The shares of the step between which the first crossing lies alone. Both are infinite if there is none."""
         samples, going, windows = self._samples, Cell(accepted), Cell(Index.of(0))
         first, width, low, high = (Cell(real(start)) for start in (0.0, 1.0, np.inf, np.inf))
-        may_be_upset = (self._control.is_careful > 0) & (self._control.chatter < _MOST_TURNS)
+        is_careful = (self._control.is_careful > 0) | Flag.of(self._lanes.model.can_slide)
+        may_be_upset = is_careful & (self._control.chatter < _MOST_TURNS)
         with repeat() as go_on_if:
             go_on_if(going.value)
             begin, part = first.value, width.value / _PARTS

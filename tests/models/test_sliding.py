@@ -1,10 +1,11 @@
 """What measures, events and stops see of a member that slides along a switch, against closed forms."""
 
-from math import log
+from math import log, pi
 
 import pytest
 
 from support.solving import ADAPTIVE, make_spec, quietly, solve, with_solvers
+from support.switched import SLIDING
 
 BLOCK = {"x": "v", "v": "0.5 - sign(v)"}, {"x": 0, "v": 1}  # it sticks at t = 2
 
@@ -37,3 +38,18 @@ def test_an_event_fires_once_as_it_sticks(solver):
     member = solve(*BLOCK, 15, solver, events=events).member(0)
     assert member["events"]["rest"] == pytest.approx({"count": 4, "first": 2, "last": 14})
     assert member["final"]["x"] == pytest.approx(4)
+
+
+def test_a_start_at_rest_is_no_slip():
+    events = {"forth": {"when": "v > 0"}, "back": {"when": "v < 0"}}
+    found = solve({"v": "sin(t) - 0.8*sign(v)"}, {"v": 0}, 8 * pi, events=events).member(0)["events"]
+    assert (found["forth"]["count"], found["back"]["count"]) == (4, 4)
+    assert solve(BLOCK[0], {"x": 0, "v": 0}, 5, stop="v > 0").member(0)["t"] == 5
+
+
+@pytest.mark.parametrize("name", ["a brief slip after a switch", "a stack of blocks at rest"])
+def test_watching_a_slide_does_not_change_it(name):
+    case = SLIDING[name]
+    measures = {state: {"max": f"abs({state}')"} for state in case.equations}
+    final = quietly(case.spec({}) | {"measures": measures}).member(0)["final"]
+    assert {state: final[state] for state in case.final} == pytest.approx(case.final, abs=case.within)

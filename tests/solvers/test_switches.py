@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.solving import ADAPTIVE, STIFFLY_STABLE, periodic, quietly, solve, with_solvers
+from support.solving import ADAPTIVE, STIFFLY_STABLE, make_spec, periodic, quietly, solve, with_solvers
 from support.switched import CASES, ROOTS, SLIDING
 
 CLOCKS = [(0, 1), (1000, 1), (7, -1)]
@@ -125,7 +125,10 @@ def test_a_grid_that_rings_does_not_fail_a_field_that_diffuses():
 def test_friction_in_a_plane_holds_and_gives_way(solver):
     equations = {"u": "0.6*f - u/hypot(u, w)", "w": "0.8*f - w/hypot(u, w)"}
     more = {"definitions": {"f": "max(t - 10, 0)/10"}}
-    result = solve(equations, {"u": -3, "w": 4}, {"end": 30, "outputs": 3}, solver | MOST_STEPS, **more)
+    spec = make_spec(equations, {"u": -3, "w": 4}, {"end": 30, "outputs": 3}, solver | MOST_STEPS, **more)
+    result = quietly(spec)
+    impulse = quietly(spec | {"measures": {"m": {"integral": "u/hypot(u, w)"}}}).member(0)["measures"]["m"]
+    assert impulse == pytest.approx(6, abs=1e-4)
     np.testing.assert_allclose(result.y[0, 1:], [[0, 0], [3, 4]], atol=1e-5)
 
 
