@@ -9,7 +9,7 @@ from sask.formula.logic import below, both, choice
 from sask.formula.tree import Node, containing, node, number, rewrite, substitute, without_rates
 from sask.model.breaks import NEVER, Break, gate_switches, pulse_times
 from sask.model.chatter import Chatter
-from sask.model.conditions import SLIVER, margin_of
+from sask.model.conditions import SLIVER, margin_of, with_smooth_sides
 from sask.model.endings import Ending
 from sask.model.events import Events
 from sask.model.following import follow
@@ -64,6 +64,10 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
     if stop := dynamics.stop and lookups.freeze([formulas.current(dynamics.stop)])[0]:
         (margin,) = without_rates([node("least", margin_of(stop)) if has_fields else margin_of(stop)])
         holds = switches.view.truth(switches.freeze([below(margin, 0) if has_fields else stop])[0])
+        if switches.view.may_rest_on(stop):  # it must be more than a hair across
+            room = margin_of(with_smooth_sides(switches, stop))
+            rules.margins.append(choice(holds, room + 2 * SLIVER, 1))
+            holds = both(holds, below(room, 0))
     listed = [
         replace(
             replace(event, when=None).rewritten(lambda tree: formulas.current(switches.view.with_motion(tree))),

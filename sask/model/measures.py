@@ -72,8 +72,6 @@ class Measures:
 
     def _margin(self, condition: Node) -> Node:
         switches = self._switches
-        if switches.view.may_rest_on(condition):  # its level is then passed by rounding alone
-            return choice(switches.view.truth(switches.freeze([condition])[0]), -1, 1)
         if condition.op in JOINS:  # the margin has kinks, behind which a brief window can hide
             switches.freeze([condition])
         margin = margin_of(with_smooth_sides(switches, condition))

@@ -8,12 +8,14 @@ from collections.abc import Callable, Sequence
 
 from sask.formula.tree import SWITCHES, Node, containing, leaf, node, substitute, walk, without_rates
 from sask.model.conditions import comparisons_in
+from sask.model.following import tolerance_of
 from sask.model.problem import Dynamics
 from sask.model.roots import as_relays, has_cusps
 from sask.model.switches import Surface, Switches, View
 
 _SUMS = ("add", "sub", "neg", "mul", "div", "if")
 _NOISE = 1e-14
+_HAIR = 1e-3  # tolerances, by which a member may pass one switch while others settle
 
 
 def are_watched(dynamics: Dynamics, surfaces: Sequence[Surface]) -> bool:
@@ -92,4 +94,7 @@ class SlidingView(View):
     def sides(self, left: Node, right: Node) -> tuple[Node, Node]:
         surface = self._sides.get((left, right)) or self._sides.get((right, left))
         left, right = super().sides(left, right)
-        return node("if", surface.is_sliding, right, left) if surface else left, right
+        if surface is None:
+            return left, right
+        is_near = node("le", surface.distance, _HAIR * tolerance_of(surface.level) + 4 * surface.slack)
+        return node("if", node("or", surface.is_sliding, is_near), right, left), right

@@ -53,3 +53,11 @@ def test_watching_a_slide_does_not_change_it(name):
     measures = {state: {"max": f"abs({state}')"} for state in case.equations}
     final = quietly(case.spec({}) | {"measures": measures}).member(0)["final"]
     assert {state: final[state] for state in case.final} == pytest.approx(case.final, abs=case.within)
+
+
+@with_solvers(ADAPTIVE)
+def test_a_load_that_rides_on_a_block_never_slips(solver):
+    equations = {"u": "a*sin(t) - 0.5*sign(u) - 5*sign(u - w)", "w": "5*sign(u - w)"}
+    more = {"parameters": {"a": 1}, "sweep": {"a": [0.7, 1.1, 1.9, 2.3]}, "events": {"slip": {"when": "u < w"}}}
+    members = solve(equations, {"u": 0, "w": 0}, 15, solver, stop="u > w", **more).members
+    assert (list(members["events.slip.count"]), list(members["t"])) == ([0] * 4, [15] * 4)
