@@ -34,10 +34,10 @@ def _width(scheme: Scheme, model: Model, members: int) -> int:
     rows, register = max(scheme.rows, model.size), find_target().register_lanes
     if scheme.flat or model.system.is_flat:
         return LANES
-    if rows > _WIDE_ROWS:
-        return register if members <= register else LANES
+    if members <= register:
+        return register
     # Four registers: independent chains of arithmetic hide each other's latency.
-    return 4 * register if members > LANES else LANES
+    return 4 * register if rows <= _WIDE_ROWS else LANES
 
 
 @lru_cache(maxsize=16)
