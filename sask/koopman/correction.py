@@ -44,22 +44,16 @@ from sask.koopman.fitting import Fitter
 from sask.koopman.flow import Flow
 from sask.stepping.lanes import EPSILON, Lanes
 
-CHECKS = 8  # check points after the centre, and so the polynomial's degree
-_MIDDLE = CHECKS // 2 - 1
 _MOST_ROUNDS = 14
 _ROUGHNESS = 1e-3  # the highest difference of x allowed over the check points, relative to its motion
 
 
-def _lagrange_coefficients() -> list[list[float]]:
+def _lagrange_coefficients(checks: int) -> list[list[float]]:
     """[power - 1, check point] of the polynomial that is 1 at that check point, and 0 at the centre and the others."""
-    points = np.arange(CHECKS + 1)
+    points = np.arange(checks + 1)
     products = [polynomial.polyfromroots(np.delete(points, j)) for j in points[1:]]
-    rows = [p[1:] / polynomial.polyval(j, p) * float(CHECKS) ** points[1:] for j, p in enumerate(products, 1)]
+    rows = [p[1:] / polynomial.polyval(j, p) * float(checks) ** points[1:] for j, p in enumerate(products, 1)]
     return np.array(rows).T.tolist()
-
-
-_LAGRANGE = _lagrange_coefficients()
-_DIFFERENCE = [(-1.0) ** j * math.comb(CHECKS, j) for j in range(1, CHECKS + 1)]
 
 
 class Verdict(Record):
@@ -73,18 +67,21 @@ class Verdict(Record):
 
 
 class Corrector:
-    def __init__(self, lanes: Lanes, box: Box, is_linear: Any) -> None:
+    def __init__(self, lanes: Lanes, box: Box, is_linear: Any, checks: int) -> None:
+        """`checks` counts the check points after the centre, and so is the polynomial's degree."""
+        self._checks, self._lagrange = checks, _lagrange_coefficients(checks)
+        self._difference = [(-1.0) ** j * math.comb(checks, j) for j in range(1, checks + 1)]
         self._lanes, self._box, self._is_linear, size = lanes, box, is_linear, lanes.size
         self._rtol = lanes.setup.solver.rtol
         self._accuracy = derived(max, 1e-4 * self._rtol, EPSILON / 2)  # of the exponential
         self._fitter = Fitter(lanes, box, lanes.atol * derived(min, 1 / self._rtol, 1e6))
-        self.flow, self.verdict = Flow(box, CHECKS + 1), Verdict()
-        self._w, self._value = Stack(CHECKS, box.size), Vector(box.size)
+        self.flow, self.verdict = Flow(box, checks + 1), Verdict()
+        self._w, self._value = Stack(checks, box.size), Vector(box.size)
         # By check point. `residuals` are what of the defects is not yet in b, and `weights` are 1 / tolerance.
         self.states, self._rates, self._defects, self._residuals, self._weights = (
-            Stack(CHECKS, size) for _ in range(5)
+            Stack(checks, size) for _ in range(5)
         )
-        self.end, self._piece, self._slope = self.states[CHECKS - 1], Vector(size), Vector(size + 1)
+        self.end, self._piece, self._slope = self.states[checks - 1], Vector(size), Vector(size + 1)
 
     def predict(self, after: Real, motion: Vector, stiffest: Real, wanted: Mask) -> Mask:
         """The paper's local solution, at the check points. Returns the members that have one."""
@@ -99,12 +96,12 @@ class Corrector:
         verdict.is_exact, verdict.roughness, verdict.contraction = is_exact & going, 0, 0
         box.lift(box.slope, flow.forcing[0])
         flow.solve(Index.of(1), going)
-        for j in span(CHECKS):
-            is_needed = going & (~is_exact | j.equals(CHECKS - 1))
+        for j in span(self._checks):
+            is_needed = going & (~is_exact | j.equals(self._checks - 1))
             with when(is_needed):
-                flow.reach(real(j + 1) / CHECKS, is_needed, self._w[j])
+                flow.reach(real(j + 1) / self._checks, is_needed, self._w[j])
             self.states[j][...], self._defects[j][...] = box.read(self._w[j]) + lanes.x, 0.0
-            lanes.date(self.states[j], after, real(j + 1) / CHECKS)
+            lanes.date(self.states[j], after, real(j + 1) / self._checks)
         flow.forcing[0][...], is_finite = 0.0, finite(total(self.end))
         verdict.error = where(is_defined & (is_finite | ~going), np.inf, np.nan)
         verdict.is_predicted = going & is_finite
@@ -138,11 +135,11 @@ class Corrector:
     def _survey(self, wanted: Mask) -> None:
         """Roughness is above 1 where a layer or an oscillation could hide a defect between the check points."""
         lanes, difference, allowed = self._lanes, self._rates[0], self._rates[1]
-        for j in span(CHECKS):
+        for j in span(self._checks):
             self._weights[j][...] = 1.0 / self._tolerance(self.states[j])
         self.measure_motion(allowed)
         allowed[...] = _ROUGHNESS * allowed + 100 * (lanes.atol + self._rtol * abs(lanes.x))
-        difference[...] = abs(mix(_DIFFERENCE, (state - lanes.x for state in self.states)))
+        difference[...] = abs(mix(self._difference, (state - lanes.x for state in self.states)))
         lanes.system.share_largest(allowed)
         self.verdict.update(wanted, roughness=largest(difference / allowed))
 
@@ -152,11 +149,11 @@ class Corrector:
         going, converged, change, turn = Cell(wanted), Cell(nowhere()), Cell(real(np.inf)), Cell(Index.of(0))
         with repeat() as go_on_if:
             go_on_if(going.value & (turn.value < _MOST_ROUNDS))
-            lanes.system.rates_of(self.states, self._rates, CHECKS)
-            lanes.count(CHECKS, going.value)
-            spend(CHECKS * (box.cost + lanes.model.cost + 20 * lanes.size))
+            lanes.system.rates_of(self.states, self._rates, self._checks)
+            lanes.count(self._checks, going.value)
+            spend(self._checks * (box.cost + lanes.model.cost + 20 * lanes.size))
             spoilt = Cell(real(0.0))
-            for j in span(CHECKS):
+            for j in span(self._checks):
                 self._piece[...] = (self._rates[j] - box.slope) - box.read(box.product(self._w[j]))
                 self._residuals[j][...] = self._piece - self._defects[j]
                 self._defects[j].update(going.value, self._piece)
@@ -178,17 +175,17 @@ class Corrector:
     @subroutine
     def _drive(self, values: Stack) -> None:
         """Force the system by the polynomial through these values."""
-        for power, weights in enumerate(_LAGRANGE, 1):
+        for power, weights in enumerate(self._lagrange, 1):
             self._slope.part(0, self._lanes.size)[...] = mix(weights, values)
             self._box.lift(self._slope, self.flow.forcing[power])
 
     @subroutine
     def _follow(self, wanted: Mask, keep: Flag) -> Real:
         """The largest response to the present forcing, in tolerances. With `keep`, it is added to the solution."""
-        self.flow.solve(Index.of(CHECKS + 1), wanted)
+        self.flow.solve(Index.of(self._checks + 1), wanted)
         worst, piece = Cell(real(0.0)), self._piece
-        for j in span(CHECKS):
-            self.flow.reach(real(j + 1) / CHECKS, wanted, self._value)
+        for j in span(self._checks):
+            self.flow.reach(real(j + 1) / self._checks, wanted, self._value)
             piece[...] = self._box.read(self._value)
             worst.value = larger(largest(abs(piece) * self._weights[j]), worst.value)
             with when(keep):
@@ -198,9 +195,10 @@ class Corrector:
         return worst.value
 
     def _truncation(self, wanted: Mask) -> Real:
-        self._piece[...] = mix([each / _DIFFERENCE[_MIDDLE] for each in _DIFFERENCE], self._defects)
-        for power, weights in enumerate(_LAGRANGE, 1):
-            self._slope.part(0, self._lanes.size)[...] = weights[_MIDDLE] * self._piece
+        middle = self._checks // 2 - 1
+        self._piece[...] = mix([each / self._difference[middle] for each in self._difference], self._defects)
+        for power, weights in enumerate(self._lagrange, 1):
+            self._slope.part(0, self._lanes.size)[...] = weights[middle] * self._piece
             self._box.lift(self._slope, self.flow.forcing[power])
         return self._follow(wanted, Flag.of(False))
 
@@ -209,7 +207,7 @@ class Corrector:
         with when(wanted):
             self._drive(self._defects)
             self._box.lift(self._box.slope, self.flow.forcing[0])
-            self.flow.solve(Index.of(CHECKS + 1), wanted)
+            self.flow.solve(Index.of(self._checks + 1), wanted)
 
     def state_at(self, theta: Real, wanted: Mask) -> Each:
         self.flow.reach(theta, wanted, self._value)

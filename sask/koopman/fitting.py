@@ -10,6 +10,7 @@ from sask.stepping.lanes import EPSILON, TINY, Lanes
 _FLOOR = 1e-6  # of a state's size: differences over a smaller radius are mostly rounding
 _GRID_FLOOR = 1e-4  # the same for the higher differences of a grid
 _AFFINE = 1e4  # along an affine axis the radius does not matter, and a large one gives the slope every digit
+_LEAST = 1e-150  # of the scale: dividing twice by a smaller radius would overflow
 _RETRIES = 8
 
 
@@ -36,7 +37,7 @@ class Fitter:
         box, x, t, is_guarded = self._box, self._box.centre, self._lanes.size, self._guarded > 0
         # Roots, logarithms and poles mostly lie at zero or beyond it.
         away = motion * (1 / 8) + 2 * _FLOOR * abs(x)
-        away = where(away > 0, away, _FLOOR * box.scale)
+        away = where(away > _LEAST * box.scale, away, _FLOOR * box.scale)
         around = where(self._curved > 0, motion * (1 / 4) + _FLOOR * box.scale, _AFFINE * box.scale)
         box.node_b[...] = where(is_guarded, where(x < 0, -away, away), around)
         box.node_a[...] = box.node_b * where(is_guarded, 0.5, -1.0)

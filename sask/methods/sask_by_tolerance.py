@@ -22,7 +22,7 @@ from sask.compiler.trace import (
     where,
 )
 from sask.koopman.box import Box
-from sask.koopman.correction import CHECKS, Corrector
+from sask.koopman.correction import Corrector
 from sask.koopman.kinds import level_one, on_grid
 from sask.methods import dop853
 from sask.methods.modal import has_modes
@@ -33,7 +33,7 @@ from sask.stepping.lanes import Lanes, Setup
 from sask.stepping.method import Scheme, register
 from sask.stepping.options import Solver
 
-_CONTRACTION = 0.1  # aimed at: longer steps take more rounds of correction than they save
+_TIGHT = 2e-9  # the rtol below which more check points pay
 # In lanes the exponential costs as much as dozens of steps by the series. So a member is held to a stiffness that the
 # series can take for that many steps, before it is taken for stiff.
 _SERIES_STIFFNESS, _MOST_HELD_BACK = 7.0, 40
@@ -52,10 +52,11 @@ def in_boxes(model: Model, solver: Solver) -> tuple[Scheme, ...]:
     """The corrections supply the order, so level 1 is the cheapest for a given error."""
     if not (first := level_one(model)):
         return ()
+    method = TightSask if solver.rtol < _TIGHT or model.dynamics.domain else SaskByTolerance
     if (solver.level or 1) == 1:
-        return (Scheme(SaskByTolerance, (first.box,), first.flat, first.size),)
+        return (Scheme(method, (first.box,), first.flat, first.size),)
     grid = on_grid(model, solver)
-    return (Scheme(SaskByTolerance, (first.box, grid.box), first.flat, grid.size),)
+    return (Scheme(method, (first.box, grid.box), first.flat, grid.size),)
 
 
 def _is_linear(setup: Setup) -> bool:
@@ -65,8 +66,9 @@ def _is_linear(setup: Setup) -> bool:
 
 class SaskByTolerance(Adaptive):
     name = "sask"
-    order = CHECKS + 1
-    safety = 0.85
+    checks, order = 6, 7
+    safety = 0.75
+    contraction = 0.05  # aimed at: longer steps take more rounds of correction than they save
     most_shrink = 0.1
     stretch = 1.01
     patience = 15.0
@@ -76,7 +78,9 @@ class SaskByTolerance(Adaptive):
         """Level 1 comes first. It also serves where a higher level's box would reach a singularity."""
         super().__init__(lanes)
         self._is_linear = derived(_is_linear, lanes.setup)
-        self._correctors = [Corrector(lanes, box(lanes.system, lanes.setup.solver), self._is_linear) for box in boxes]
+        self._correctors = [
+            Corrector(lanes, box(lanes.system, lanes.setup.solver), self._is_linear, self.checks) for box in boxes
+        ]
         self.longest_share = self.longest_share + self._is_linear
         self._motion, self._spare = Vector(lanes.size), Vector(lanes.size)
 
@@ -112,7 +116,7 @@ class SaskByTolerance(Adaptive):
 
     def factor(self, error: Real) -> Real:
         contraction, roughness = self._of_used("contraction"), self._of_used("roughness")
-        smooth = smaller(sqrt(_CONTRACTION / contraction), self.safety * rough_power(error, -0.5 / self.order))
+        smooth = smaller(sqrt(self.contraction / contraction), self.safety * rough_power(error, -0.5 / self.order))
         failed = where((contraction > 0) | ((roughness > 1) & (roughness < 1e3)), 1 / 2, 1 / 5)
         exact = where(error <= 1, self.most_growth, 1 / 4)
         return where(self._of_used("is_exact") > 0, exact, self._held_back(where(error < np.inf, smooth, failed)))
@@ -148,3 +152,10 @@ class SaskByTolerance(Adaptive):
         explicit_steps = 1 + self._correctors[0].flow.stiffness / dop853.STABLE_REACH
         explicit_work = explicit_steps * derived(dop853.step_work, self.lanes.model)
         return where(explicit_work < real(spent() - self._spent_before), 1.0, 0.0)
+
+
+class TightSask(SaskByTolerance):
+    """Its steps are longer and cost more. They also suit a field, whose every step takes an exponential."""
+
+    checks, order = 8, 9
+    safety, contraction = 0.85, 0.1

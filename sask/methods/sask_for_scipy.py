@@ -7,8 +7,7 @@ import numpy as np
 from sask.compiler.trace import Index, Mask, Real, Table, Vector, larger, largest, mix, smaller, span, square, where
 from sask.formula.evaluate import Array
 from sask.koopman.box import Box
-from sask.koopman.correction import CHECKS
-from sask.methods.sask_by_tolerance import SaskByTolerance
+from sask.methods.sask_by_tolerance import TightSask
 from sask.stepping.lanes import Lanes, Setup
 
 SAMPLES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2  # Chebyshev's points, as shares of a step
@@ -22,7 +21,7 @@ class ScipySetup(Setup):
     samples: Array  # [sample, state] of the last step
 
 
-class SaskForScipy(SaskByTolerance):
+class SaskForScipy(TightSask):
     def __init__(self, lanes: Lanes, box: type[Box]) -> None:
         super().__init__(lanes, box)
         self.longest_share, self._sample = 1.0, Vector(lanes.size)
@@ -37,7 +36,7 @@ class SaskForScipy(SaskByTolerance):
     def attempt(self, after: Real) -> Real:
         """SciPy looks for events at the ends of steps alone, so no step may pass much of an oscillation."""
         lanes, (corrector,), error = self.lanes, self._correctors, super().attempt(after)
-        quarters = [lanes.x, *(corrector.states[j * CHECKS // 4 - 1] for j in range(1, 5))]
+        quarters = [lanes.x, *(corrector.states[j * self.checks // 4 - 1] for j in range(1, 5))]
         corrector.measure_motion(self._sample)
         turning = largest(abs(mix([1, -4, 6, -4, 1], quarters)) / (_TURNING * self._sample + lanes.tolerance * 0.1))
         return where(error <= 1, larger(square(square(smaller(turning, 1e6))), error), error)
