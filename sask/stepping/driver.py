@@ -119,8 +119,10 @@ class Driver:
         error = Cell(method.attempt(after))
         spend(method.work * tracing().width // 8)
         reached = Cell(where((error.value <= 1) & lanes.occupied, after, np.nan))
-        watched, waiting = self._choose_watched(after, reached)
-        with when(watched | (control.mark < reached.value)):
+        watched, waiting = self._choose_watched(after, reached) if self._measures else (None, nowhere())
+        with when(Flag.of(has_margins if watched is None else watched) | Flag.of(control.mark < reached.value)):
+            if watched is None:
+                watched = (reached.value >= 0) & Flag.of(has_margins)
             self._look_inside(after, watched, error, reached)
         accepted = reached.value >= 0
         method.judge(after, error.value, accepted)
@@ -145,10 +147,9 @@ class Driver:
 
     def _choose_watched(self, after: Real, reached: Cell[Real]) -> tuple[Mask, Mask]:
         """The members whose step needs its interpolant for more than outputs, and those that take it again later."""
-        has_margins = Flag.of(self._model.margin_count)
-        watched, waiting = Cell((reached.value >= 0) & (has_margins | Flag.of(bool(self._measures)))), Cell(nowhere())
+        watched, waiting = Cell(reached.value >= 0), Cell(nowhere())
         if self._glances:
-            with when(~has_margins):
+            with when(~Flag.of(self._model.margin_count)):
                 unclear = self._glances.take(after, watched.value)
                 waiting.value = self._glances.waiting(after, unclear)
                 watched.value = unclear & ~waiting.value
