@@ -2,6 +2,7 @@
 
 from sask.methods import dop853, implicit, sask_by_tolerance
 from sask.methods.etdrk4 import Etdrk4
+from sask.methods.modal import in_modes
 from sask.model.base import Model
 from sask.stepping.method import Scheme, register
 from sask.stepping.options import Solver
@@ -18,6 +19,6 @@ def choose(model: Model, solver: Solver) -> tuple[Scheme, ...]:
     if model.linear and not model.margin_count and (by_modes or in_boxes):
         return by_modes or in_boxes
     if by_modes and solver.rtol >= _LOOSE:
-        by_modes = (Scheme(Etdrk4),)
+        by_modes = in_modes(Etdrk4, model)
     # One LU a step is faster than SASK's general path for as long as its matrix fits.
     return (by_modes or dop853.choose(model, solver)) + (implicit.choose(model, solver) or in_boxes)

@@ -5,6 +5,7 @@ error is estimated from how that misses N in the middle of the step before, and 
 """
 
 from sask.compiler.trace import Each, Mask, Real, Stack, Vector, finite, when, where
+from sask.koopman.modes import Modes
 from sask.methods.modal import Modal
 from sask.stepping.lanes import Lanes
 
@@ -16,8 +17,8 @@ class Etdrk4(Modal):
     order = 4
     safety = 0.85
 
-    def __init__(self, lanes: Lanes) -> None:
-        super().__init__(lanes, _FUNCTIONS)
+    def __init__(self, lanes: Lanes, modes: type[Modes]) -> None:
+        super().__init__(lanes, modes, _FUNCTIONS)
         self._whole, self._half, self._inner = (Stack(_FUNCTIONS, self.modes.operator_size) for _ in range(3))
         self._point, self._end, self._earlier, *self._n = (Vector(self.modes.size) for _ in range(7))
         self._earlier_step, self._stiffness = Vector(1), Vector(1)
@@ -71,7 +72,7 @@ class Etdrk4(Modal):
     def accept(self, accepted: Mask, reached: Real) -> None:
         super().accept(accepted, reached)
         with when(accepted):
-            self.start[...], self.start_remainder[...] = self._end, self._n[-1]
+            self.start_from(self._end, self._n[-1])
             self._earlier[...], self._earlier_step[0] = (self._n[0] + self._n[1]) * 0.5, self.h
 
     def inside(self, theta: Real, wanted: Mask, out: Vector) -> None:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from sask.compiler.trace import Flag, Mask, Real, Vector, derived, smaller, when, where
+from sask.koopman.modal_flows import modes_of
 from sask.koopman.modes import Modes
 from sask.model.base import Model
 from sask.model.field import FieldModel
 from sask.stepping.adaptive import Adaptive
 from sask.stepping.lanes import EPSILON, Lanes
+from sask.stepping.method import Method, Scheme
 
 _WATCHED_SHARE = 1 / 64  # of the span: steps that are exact can be too long to watch margins or measures
 _KEPT_GROWTH = 1.3  # a step that could grow by less stays as it is, which saves finding the flow anew
@@ -22,6 +24,11 @@ def has_modes(model: Model) -> bool:
     return isinstance(model, FieldModel) and model.semilinear is not None
 
 
+def in_modes(method: type[Method], model: Any) -> tuple[Scheme, ...]:
+    """None if the model has no linear part to follow."""
+    return (Scheme(method, (modes_of(model),)),) if has_modes(model) else ()
+
+
 def _longest_share(model: Any) -> float:
     return _WATCHED_SHARE if model.margin_count or model.samples else 1.0
 
@@ -30,9 +37,9 @@ class Modal(Adaptive):
     patience = 15.0
     work = 1000
 
-    def __init__(self, lanes: Lanes, functions: int) -> None:
+    def __init__(self, lanes: Lanes, modes: type[Modes], functions: int) -> None:
         super().__init__(lanes)
-        self.modes, self._known_step = Modes(lanes, functions), Vector(1)
+        self.modes, self._known_step = modes(lanes, functions), Vector(1)
         self.start, self.start_remainder = Vector(self.modes.size), Vector(self.modes.size)
         self.longest_share = derived(min, self.longest_share, derived(_longest_share, lanes.model))
         self.kept = [self.start, self.start_remainder]
@@ -75,6 +82,10 @@ class Modal(Adaptive):
         lanes = self.lanes
         self.modes.last_state(lanes.trial)
         lanes.trial_slope[...] = (lanes.trial - lanes.x) * (1 / self.h)
+
+    def start_from(self, state: Vector, remainder: Vector) -> None:
+        self.start[...], self.start_remainder[...] = state, remainder
+        self.modes.keep_real(self.start)
 
     @abstractmethod
     def is_held_back(self, error: Real) -> Mask:

@@ -33,6 +33,7 @@ from sask.compiler.trace import (
     where,
 )
 from sask.formula.evaluate import Array
+from sask.koopman.modes import Modes
 from sask.methods.modal import Modal
 from sask.stepping.lanes import Lanes
 
@@ -65,8 +66,8 @@ class SaskByModes(Modal):
     order = CHECKS + 1
     safety = 0.8
 
-    def __init__(self, lanes: Lanes) -> None:
-        super().__init__(lanes, CHECKS + 2)
+    def __init__(self, lanes: Lanes, modes: type[Modes]) -> None:
+        super().__init__(lanes, modes, CHECKS + 2)
         size, operator_size = self.modes.size, self.modes.operator_size
         self._functions, self._inner_functions = Stack(CHECKS + 2, operator_size), Stack(CHECKS + 2, operator_size)
         self._weights = Stack(CHECKS * (CHECKS + 1), operator_size)  # [j, m]: of N_m in the move from j to j + 1
@@ -146,7 +147,7 @@ class SaskByModes(Modal):
         self.control.update(accepted & (self.control.s > 0), updates=self.control.updates + 1)
         super().accept(accepted, reached)
         with when(accepted):
-            self.start[...], self.start_remainder[...] = self._states[CHECKS], self._remainder(self._side[0], CHECKS)
+            self.start_from(self._states[CHECKS], self._remainder(self._side[0], CHECKS))
 
     def inside(self, theta: Real, wanted: Mask, out: Vector) -> None:
         """By the flow from the check point before."""

@@ -25,7 +25,7 @@ from sask.koopman.box import Box
 from sask.koopman.correction import Corrector
 from sask.koopman.kinds import level_one, on_grid
 from sask.methods import dop853
-from sask.methods.modal import has_modes
+from sask.methods.modal import in_modes
 from sask.methods.sask_by_modes import SaskByModes
 from sask.model.base import Model
 from sask.stepping.adaptive import Adaptive
@@ -45,7 +45,7 @@ def choose(model: Model, solver: Solver) -> tuple[Scheme, ...]:
 
 
 def by_modes(model: Model, solver: Solver) -> tuple[Scheme, ...]:
-    return (Scheme(SaskByModes),) if has_modes(model) and (solver.level or 1) == 1 else ()
+    return in_modes(SaskByModes, model) if (solver.level or 1) == 1 else ()
 
 
 def in_boxes(model: Model, solver: Solver) -> tuple[Scheme, ...]:

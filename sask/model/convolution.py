@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from sask.compiler import LANES
-from sask.compiler.trace import Cell, Flag, Index, Stack, Table, Vector, real, span, spend, subroutine, when
+from sask.compiler.trace import PAIR, Cell, Complex, Flag, Index, Stack, Table, Vector, span, spend, subroutine, when
 from sask.formula.evaluate import Array
-from sask.model.fourier import Fourier, FourierPlan
+from sask.model.fourier import Fourier
+from sask.model.fourier_plan import FourierPlan
+from sask.model.matrices import WIDE, multiply
 
-WIDE = 2 * LANES  # rows of a sum at a time: independent chains hide the latency of a multiply-add
+IDENTITY = 0  # among the circulants
 
 
 @dataclass(frozen=True)
@@ -56,21 +58,35 @@ def _folded(column: Array, halves: list[int]) -> Iterator[Array]:
 class Convolver:
     def __init__(self, plan: Convolutions, fourier: Fourier) -> None:
         self._plan, self._buffers = plan, Stack(4 + plan.folds, plan.buffer_size)
-        self.fourier, self._spectrum = fourier, Vector(plan.fourier.size)
+        self.fourier = fourier
+        self._spectrum, self._product = (Table(Vector(plan.fourier.size).pointer) for _ in range(2))
 
     def _buffer(self, index: Any) -> Table:
         return Table(self._buffers[index].pointer)
 
     def symbol(self, circulant: Any) -> Table:
-        return Table(Table(self._plan.symbols).pointer + circulant * self._spectrum.size)
+        return Table(Table(self._plan.symbols).pointer + circulant * self._plan.fourier.size)
+
+    @subroutine
+    def apply(self, circulant: Index, spectrum: Table, out: Table) -> None:
+        symbol = self.symbol(circulant)
+        for at in span(0, self._plan.fourier.size, PAIR):
+            (Complex.load(spectrum, at) * Complex.load(symbol, at)).store(out, at)
+
+    def synthesise(self, circulant: Index, spectrum: Table, field: Table) -> None:
+        with when(circulant.equals(IDENTITY)):
+            self.fourier.inverse(spectrum, field)
+        with when(circulant.differs(IDENTITY)):
+            self.apply(circulant, spectrum, self._product)
+            self.fourier.inverse(self._product, field)
 
     @subroutine
     def convolve(self, circulant: Index, source: Table, is_new: Flag, target: Table) -> None:
         """target_i = Σ_j taps_(i-j) source_j. Both have spare entries at the end. A source not new is the last one."""
         with when(self._plan.by_fft):
             with when(is_new):
-                self.fourier.forward(source, Table(self._spectrum.pointer))
-            self.fourier.inverse(Table(self._spectrum.pointer), self.symbol(circulant), target)
+                self.fourier.forward(source, self._spectrum)
+            self.synthesise(circulant, self._spectrum, target)
         with when(1 - self._plan.by_fft):
             self._by_halves(circulant, source, target)
             spend(self._plan.work)
@@ -114,14 +130,3 @@ class Convolver:
     def _toeplitz(self, diagonals: Table, size: Index, x: Table, out: Table) -> None:
         """out_i = Σ_j diagonals_(size+i-j) x_j."""
         multiply(Table(diagonals.pointer + size), -1, size, x, out)
-
-
-def multiply(columns: Table, pitch: Any, size: Any, x: Table, out: Table) -> None:
-    """By a square matrix whose columns start `pitch` apart. It spills a pack."""
-    for i in span(0, size, WIDE):
-        sums = [Cell(real(0.0)) for _ in range(0, WIDE, LANES)]
-        for j in span(size):
-            for pack, partial in enumerate(sums):
-                partial.value += columns.pack(i + j * pitch + pack * LANES) * x[j]
-        for pack, partial in enumerate(sums):
-            out.set_pack(i + pack * LANES, partial.value)

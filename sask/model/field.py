@@ -30,7 +30,8 @@ from sask.model.behaviour import Care
 from sask.model.convolution import Convolutions, Convolver
 from sask.model.dense_lu import LARGEST_FACTORED, DenseLinearisation
 from sask.model.field_response import Response, UnstructuredError, field_response
-from sask.model.fourier import Fourier, FourierPlan, fourier_plan
+from sask.model.fourier import Fourier
+from sask.model.fourier_plan import FourierPlan, fourier_plan
 from sask.model.programs import LEAST, Circulants, Rows, Stages, schedule
 from sask.model.rules import ACTING, ROW, SPAN
 from sask.model.semilinear import Split, split

@@ -17,9 +17,8 @@ from typing import NamedTuple
 
 from sask.formula.tree import Node, containing, leaf, number, substitute, walk
 from sask.model.algebra import ONE, Expansion, Term, expand, negated, plus, times
+from sask.model.convolution import IDENTITY
 from sask.model.programs import Circulants, Rows, Stages, schedule
-
-IDENTITY = Circulants.IDENTITY
 
 
 class UnstructuredError(Exception):

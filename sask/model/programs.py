@@ -7,9 +7,9 @@ import numpy as np
 
 from sask.formula.evaluate import Array
 from sask.formula.tree import Node, leaf, node, number, rewrite, substitute, walk
-from sask.model.convolution import Convolutions, plan_convolutions
+from sask.model.convolution import IDENTITY, Convolutions, plan_convolutions
 from sask.model.domain import Domain
-from sask.model.fourier import fourier_plan
+from sask.model.fourier_plan import fourier_plan
 
 Assignments = list[tuple[int, Node]]  # a kernel: the formula of each row that it writes
 LEAST = -1  # in place of an operator's index: the lowest value, at every point
@@ -29,8 +29,6 @@ def lowered(roots: Sequence[Node], index_of: Callable[[Node], int]) -> list[Node
 class Circulants:
     """The circulant matrices of one model, by index. Each is its first column (taps) and its eigenvalues (symbol)."""
 
-    IDENTITY = 0
-
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self.taps: list[Array] = []
@@ -42,7 +40,7 @@ class Circulants:
         return self._from_symbol(self.domain.symbol(order))
 
     def compose(self, outer: int, inner: int) -> int:
-        if self.IDENTITY in (outer, inner):
+        if IDENTITY in (outer, inner):
             return outer + inner
         return self._from_symbol(self.symbols[outer] * self.symbols[inner])
 
@@ -54,7 +52,7 @@ class Circulants:
         return number(self.taps[index].flat[0]) if self.taps[index].flat[0] else None
 
     def apply(self, index: int, formula: Node | None) -> Node | None:
-        if formula is None or index == self.IDENTITY:
+        if formula is None or index == IDENTITY:
             return formula
         if not self.taps[index].ravel()[1:].any():
             return self.diagonal(index) and self.taps[index].flat[0].item() * formula

@@ -12,9 +12,9 @@ import numpy as np
 from sask.formula.evaluate import Indices
 from sask.formula.tree import Node, containing, leaf, node, number, orders_of, substitute, walk
 from sask.model.algebra import ONE, plus, times
+from sask.model.convolution import IDENTITY
 from sask.model.programs import Circulants, Rows, Stages, schedule
 
-IDENTITY = Circulants.IDENTITY
 _STIFF = 2000.0  # a rate times the span
 _Terms = dict[tuple[int, int, Node], Node]  # (circulant, order of derivative, body) to its constant coefficient
 
@@ -24,9 +24,11 @@ class Split:
     coefficients: list[Node]  # of the terms of L
     linear: Indices  # [term, (equation, field, circulant)]
     block: int  # the size of L's matrices: 1 unless its derivatives couple the fields
+    is_real: bool  # L's symbols are
     inputs: Indices  # [input, (row, field, circulant)], the fields themselves first
     stages: Stages
-    outputs: Indices  # [term of N, (equation, circulant)]. Their bodies are in consecutive rows
+    outputs: Indices  # the circulant of each term of N. Their bodies are in consecutive rows
+    first_output: Indices  # by equation, and one more
     remainder_order: int
 
 
@@ -55,6 +57,7 @@ def split(equations: Sequence[Node], circulants: Circulants, rows: Rows, span: N
     bodies: dict[tuple[int, int], Node] = {}
     for (equation, circulant, _, body), coefficient in rest.items():
         bodies[equation, circulant] = plus([bodies.get((equation, circulant)), times(coefficient, body)]) or body
+    bodies = {key: bodies[key] for key in sorted(bodies)}
     inputs = {leaf("row", field): (field, field, IDENTITY) for field in range(fields)}
     for current in walk(bodies.values()):
         if current.op == "dx" and _is_field(current.args[0], fields):
@@ -64,9 +67,11 @@ def split(equations: Sequence[Node], circulants: Circulants, rows: Rows, span: N
         coefficients=list(linear.values()),
         linear=np.array([(equation, body.value, circulant) for equation, circulant, _, body in linear], np.int64),
         block=fields if is_coupled else 1,
+        is_real=not any(circulants.symbols[circulant].imag.any() for _, circulant, _, _ in linear),
         inputs=np.array(list(inputs.values()), np.int64),
         stages=schedule(circulants.lower(pointwise) or [number(0)], rows),
-        outputs=np.array(list(bodies), np.int64).reshape(-1, 2),
+        outputs=np.array([circulant for _, circulant in bodies], np.int64),
+        first_output=np.searchsorted([equation for equation, _ in bodies], np.arange(fields + 1)),
         remainder_order=remainder_order,
     )
 

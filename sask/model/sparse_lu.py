@@ -114,8 +114,8 @@ def _reciprocal(pivot: Real | Complex, least: Real) -> Any:
     if not isinstance(pivot, Complex):
         return where(abs(pivot) > least, 1.0 / pivot, np.nan)
     per_size = _reciprocal(abs(pivot.real) + abs(pivot.imag), least)
-    unit = pivot.scaled(per_size)  # whose square cannot overflow
-    return unit.conjugate().scaled(per_size / (unit.real * unit.real + unit.imag * unit.imag))
+    unit = pivot * per_size  # whose square cannot overflow
+    return unit.conjugate() * (per_size / (unit.real * unit.real + unit.imag * unit.imag))
 
 
 class Factors:

@@ -11,9 +11,9 @@ from sask.compiler import LANES
 from sask.compiler.trace import Each, Flag, Index, Table, Vector, spend, subroutine
 from sask.formula.evaluate import Array
 from sask.formula.tree import Node
-from sask.model.convolution import WIDE, multiply
 from sask.model.domain import WalledDomain
 from sask.model.field import FieldModel, FieldSystem
+from sask.model.matrices import WIDE, multiply
 from sask.model.programs import lowered
 
 

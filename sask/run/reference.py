@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sask.formula.evaluate import Array, Indices
 from sask.methods import implicit, sask_by_modes
 from sask.methods.midpoint import BUDGET, Midpoint
-from sask.methods.modal import has_modes
+from sask.methods.modal import has_modes, in_modes
 from sask.methods.radau9 import Radau9
 from sask.model.base import Model
 from sask.model.behaviour import Care
@@ -37,7 +37,7 @@ def _explicit(model: Model, solver: Solver) -> tuple[Scheme, ...]:
 
 
 def _by_modes(model: Model, solver: Solver) -> tuple[Scheme, ...]:
-    return (Scheme(sask_by_modes.SaskByModes),)
+    return in_modes(sask_by_modes.SaskByModes, model)
 
 
 def _tighter(solver: Solver, rtol: float, share: float) -> Solver:

@@ -52,7 +52,7 @@ def test_coupled_fields_are_the_papers_method_too(level):
     np.testing.assert_allclose(result.y[0, -1].ravel(), final, atol=1e-10)
 
 
-@pytest.mark.parametrize("points", [4, 7, 33, 64, 100, 127, 128, 210, 243, 256, 625, 1000, 1021, 4096])
+@pytest.mark.parametrize("points", [4, 7, 33, 64, 100, 127, 128, 210, 243, 256, 336, 625, 768, 1000, 1021, 4096])
 def test_derivatives_on_any_number_of_points(points):
     field = np.random.default_rng(points).normal(size=points)
     equations, initial = {"u": 0, "first": "u_x", "second": "u_xx"}, {"u": field, "first": 0, "second": 0}

@@ -27,6 +27,19 @@ def test_any_count_of_points(points):
     np.testing.assert_allclose(result.y[0, :, 0], truth, atol=1e-13)
 
 
+@pytest.mark.parametrize("rtol", [1e-6, 1e-8])
+@pytest.mark.parametrize("shape", [(256,), (512,), (1024,), (32, 6)], ids=str)
+def test_unstable_modes_stay_saturated_for_long(shape, rtol):
+    """The wave's amplitude obeys a' = a - a³, while the linear part alone would let it grow like exp(t)."""
+    axes = {name: {"interval": [0, "2*pi"], "points": points} for name, points in zip("xy", shape, strict=False)}
+    k = 4 if shape[1:] else 32
+    equations = {name: f"-2*{name}_xx/{k**2} - {name}_xxxx/{k**4} - (p^2 + q^2)*{name}" for name in "pq"}
+    initial = {"p": f"0.1*sin({k}*x + 1)", "q": f"0.1*cos({k}*x + 1)"}
+    result = solve(equations, initial, {"end": 60, "outputs": 1}, {"rtol": rtol}, domain=axes)
+    np.testing.assert_allclose(result.y[0, 0, 0].T - np.sin(k * result.grid["x"] + 1), 0, atol=100 * rtol)
+    assert result.member(0)["method"] in ("etdrk4", "sask")
+
+
 @pytest.mark.parametrize("equation", ["nu*u_xx - u*u_x", "dx(nu*dx(u)) - dx(u^2)/2", "dx(2*nu*u_x - u^2)/2"])
 def test_the_steps_do_not_depend_on_the_grid_however_it_is_written(equation):
     nus, steps = np.array([0.1, 0.5]), []

@@ -16,7 +16,7 @@ bits, whatever the other lanes hold.
 """
 
 from sask.compiler.trace.calls import Callback, call, call_fortran, call_kernel
-from sask.compiler.trace.complexes import Complex, by_register
+from sask.compiler.trace.complexes import PAIR, Complex, by_register
 from sask.compiler.trace.control import Cell, each_lane, each_register, lanes_of, repeat, span, subroutine, when
 from sask.compiler.trace.given import derived
 from sask.compiler.trace.memory import (
@@ -56,6 +56,7 @@ from sask.compiler.trace.state import tracing
 from sask.compiler.values import Mask, Real
 
 __all__ = [
+    "PAIR",
     "Bound",
     "Callback",
     "Cell",

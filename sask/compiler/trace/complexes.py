@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from sask.compiler.target import LANES
-from sask.compiler.trace.control import span
 from sask.compiler.trace.memory import Table
 from sask.compiler.trace.state import tracing
 from sask.compiler.values import Real
+
+PAIR = 2 * LANES
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,9 @@ class Complex:
         table.set_pack(at, self.real)
         table.set_pack(at + LANES, self.imag)
 
-    def __add__(self, other: Complex) -> Complex:
+    def __add__(self, other: Complex | Real | float) -> Complex:
+        if not isinstance(other, Complex):
+            return Complex(self.real + other, self.imag)
         return Complex(self.real + other.real, self.imag + other.imag)
 
     def __sub__(self, other: Complex) -> Complex:
@@ -35,14 +38,15 @@ class Complex:
     def __neg__(self) -> Complex:
         return Complex(-self.real, -self.imag)
 
-    def __mul__(self, other: Complex) -> Complex:
+    def __mul__(self, other: Any) -> Complex:
+        if not isinstance(other, Complex):
+            return Complex(self.real * other, self.imag * other)
         return Complex(self.real * other.real - self.imag * other.imag, self.real * other.imag + self.imag * other.real)
 
-    def plus_product(self, a: Complex, b: Complex) -> Complex:
+    def plus_product(self, a: Complex, b: Complex | Real) -> Complex:
+        if not isinstance(b, Complex):
+            return self + a * b
         return Complex(self.real + a.real * b.real - a.imag * b.imag, self.imag + a.real * b.imag + a.imag * b.real)
-
-    def scaled(self, factor: Any) -> Complex:
-        return Complex(self.real * factor, self.imag * factor)
 
     def times_i(self) -> Complex:
         return Complex(-self.imag, self.real)
@@ -51,11 +55,9 @@ class Complex:
         return Complex(self.real, -self.imag)
 
 
-def by_register(start: Any, stop: Any, step: Any = 2 * LANES) -> Iterator[Any]:
-    """Like `span` over pairs of packs, but a register's part of each at a time, so that many fit in the registers."""
+def by_register() -> Iterator[int]:
+    """The start of each register's part of a pack. Values are that narrow meanwhile, so that many fit in registers."""
     trace = tracing()
-    for at in span(start, stop, step):
-        for part in range(0, LANES, trace.target.register_lanes):
-            trace.code.width = trace.target.register_lanes
-            yield at + part
-            trace.code.width = trace.width
+    trace.code.width = trace.target.register_lanes
+    yield from range(0, LANES, trace.target.register_lanes)
+    trace.code.width = trace.width

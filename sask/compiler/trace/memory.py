@@ -25,6 +25,18 @@ class Table:
         self._whole = whole
         self.pointer = array if isinstance(array, Pointer) else Pointer.to(array)
 
+    @classmethod
+    def at(cls, address: Index) -> Table:
+        return cls(Pointer(lambda: tracing().code.let(f"inttoptr i64 {address.name} to ptr")))
+
+    @property
+    def address(self) -> Index:
+        """For a choice among tables that is made as the program runs."""
+        return Index(tracing().code.let(f"ptrtoint ptr {self.pointer.name} to i64"))
+
+    def after(self, count: Any) -> Table:
+        return Table(self.pointer + count, self._whole)
+
     def _place(self, index: Any) -> str:
         kind = f"i{self._whole}" if self._whole else "double"
         return tracing().code.let(f"getelementptr {kind}, ptr {self.pointer.name}, i64 {Index.of(index).name}")
