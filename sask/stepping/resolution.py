@@ -29,7 +29,7 @@ def watch(lanes: Lanes, progress: Any) -> None:
     control, tails = lanes.control, Table(progress.tails)
     row = Index.of(control.member) * TAIL_COLUMNS
     is_due = (control.s >= tails[row + NEXT_LOOK]) | (control.s >= control.span) | (control.ending > 0)
-    with when(is_due & finite(total(lanes.x))):
+    with when(is_due), when(finite(total(lanes.x))):
         whole, beyond, peak = (Cell(real(0.0)) for _ in range(3))
         for field in span(lanes.model.states):
             spectrum, fineness = lanes.system.spectrum(lanes.x, field)
