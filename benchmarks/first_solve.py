@@ -5,7 +5,6 @@ equations.
 import itertools
 import json
 import os
-import re
 import statistics
 import subprocess
 import sys
@@ -16,8 +15,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 import sask
 from benchmarks.support import Row, one_core, side_by_side
@@ -61,13 +58,16 @@ def run(quick: bool) -> Iterator[Row]:
 
 
 def _new_install(quick: bool) -> Iterator[Row]:
-    firsts = {"the README's example": _readme_example(), "the robertson preset": {"problem": {"preset": "robertson"}}}
+    firsts: dict[str, Any] = {
+        "the README's example": str(Path(__file__).parents[1] / "examples" / "dosing.yaml"),
+        "the robertson preset": {"problem": {"preset": "robertson"}},
+    }
     with tempfile.TemporaryDirectory() as folder:
         for index, what in enumerate(list(firsts)[:1] if quick else firsts):
             cache, started = Path(folder, str(index)), time.perf_counter()
             _in_new_process([firsts[what]], cache)
             yield Row(f"a new process with an empty cache solves {what}", time.perf_counter() - started, at_most=5)
-        yield from _warm_process(list(firsts.values()), cache, trials=1 if quick else 5)
+        yield from _warm_process([_new_spec(LORENZ), _new_spec(ROBER)], cache, trials=1 if quick else 5)
 
 
 def _warm_process(warm_up: list[dict[str, Any]], cache: Path, trials: int) -> Iterator[Row]:
@@ -86,16 +86,11 @@ def _warm_process(warm_up: list[dict[str, Any]], cache: Path, trials: int) -> It
         yield Row(f"a warm process solves {what}", statistics.median(own), at_most=0.1, note=note)
 
 
-def _in_new_process(specs: list[dict[str, Any]], cache: Path) -> list[float]:
+def _in_new_process(specs: list[Any], cache: Path) -> list[float]:
     """The seconds that each solve took."""
     command, environment = [sys.executable, "-c", _TIME_EACH_SOLVE], os.environ | {"SASK_CACHE_DIR": str(cache)}
     printed = subprocess.check_output(command, input=json.dumps(specs), env=environment, text=True)
     return [float(line) for line in printed.split()]
-
-
-def _readme_example() -> dict[str, Any]:
-    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
-    return yaml.safe_load(re.findall(r"```yaml\n(.*?)```", readme, re.DOTALL)[0])
 
 
 def _solve_made(make: Callable[[Any], dict[str, Any]], argument: object) -> None:

@@ -12,7 +12,8 @@ _FINEST_FIELD_ERROR = 1e-8  # what the solution that errors are measured against
 def run(quick: bool) -> Iterator[Row]:
     with one_core():
         for name in ("HIRES",) if quick else STIFF:
-            yield from _compare(name)
+            yield from _compare(name, "auto")
+            yield from _compare(name, "sask")
         for points in (64,) if quick else (128, 256):
             case = flame_front(points)
             solve = case.by_tolerance("auto", RTOL)
@@ -24,13 +25,17 @@ def run(quick: bool) -> Iterator[Row]:
             )
 
 
-def _compare(name: str) -> Iterator[Row]:
+def _compare(name: str, ours_by: str) -> Iterator[Row]:
     case = stiff(name)
-    solve = case.by_tolerance("sask", RTOL)
+    solve = case.by_tolerance(ours_by, RTOL)
     error = case.error(solve())
     for method in ("Radau", "LSODA"):
         peer = case.tuned_scipy(method, error, with_jacobian=True)
         ours, theirs = side_by_side(solve, peer.solve, budget=1)
         yield Row(
-            f"{case.name} by SASK", ours, f"SciPy {method}", theirs, note=f"ours: error {error:.1e}; theirs: {peer}"
+            f"{case.name} by {ours_by}",
+            ours,
+            f"SciPy {method}",
+            theirs,
+            note=f"ours: error {error:.1e}; theirs: {peer}",
         )

@@ -55,6 +55,7 @@ def _sweep_panel(sweep: Sweep, members: int) -> Panel:
 
     panel = {
         "sask: auto": curve(contenders.by_auto, members),
+        "sask: SASK by tolerance": curve(contenders.by_sask, members),
         "sask: RK4": curve(contenders.by_rk4, members, (100, 300, 1000, 3000)),
         "SciPy DOP853": curve(contenders.by_scipy, contenders.SCIPY_MEMBERS),
     }
@@ -83,6 +84,7 @@ def _stiff_panel(name: str) -> Panel:
     case = stiff(name)
     by_scipy = partial(case.by_scipy, with_jacobian=True)
     return {
+        "sask: auto": _curve(partial(case.by_tolerance, "auto"), case.error),
         "sask: SASK by tolerance": _curve(partial(case.by_tolerance, "sask"), case.error),
         **{f"SciPy {method}": _curve(partial(by_scipy, method), case.error) for method in ("Radau", "LSODA")},
     }
