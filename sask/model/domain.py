@@ -8,7 +8,7 @@ from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from sask.formula.evaluate import Array, derivative_symbol
 from sask.formula.tree import COORDINATES, Node, orders_of
@@ -94,13 +94,22 @@ class Condition(NamedTuple):
     field: int
     side: int  # index into SIDES
     residual: Node  # it is zero there. Of parameters and t, and linear in the fields and their derivatives
+    inherited: Node | None = None  # of a velocity: what its displacement's condition says of it, without any damper
 
 
-class AtWall(NamedTuple):
+@dataclass(frozen=True)  # as a tuple it would be equal to the orders of a derivative on a rectangle
+class AtWall:
     """As the value of a `dx`: the derivative of this order at one side, as a field that is the same everywhere."""
 
     side: int
     order: int
+
+
+@dataclass(frozen=True)
+class Lift:
+    """As the value of a `dx`: a uniform field times the p whose mean product with any u is u's derivative at a wall."""
+
+    wall: AtWall
 
 
 @dataclass(frozen=True)
@@ -129,9 +138,16 @@ class WalledDomain(Domain):
         free[[condition.field for condition in self.conditions], self.held_points] = False
         return free
 
-    def matrix(self, derivative: int | AtWall) -> Array:
-        if isinstance(derivative, AtWall):
-            return np.broadcast_to(self.matrix(derivative.order)[-derivative.side], (self.points, self.points))
+    def factors(self, operator: AtWall | Lift) -> tuple[Array, Array]:
+        """The column and the row whose product it is."""
+        if isinstance(operator, AtWall):
+            return np.ones(self.points), self.matrix(operator.order)[-operator.side]
+        basis = legendre.legvander(_unit_points(self.points), self.points - 1) * np.sqrt(2 * np.arange(self.points) + 1)
+        return basis @ (self.factors(operator.wall)[1] @ basis), np.eye(1, self.points)[0]
+
+    def matrix(self, derivative: int | AtWall | Lift) -> Array:
+        if isinstance(derivative, AtWall | Lift):
+            return np.outer(*self.factors(derivative))
         ((lower, upper, points),) = self.axes
         return _differentiation(points, derivative) * (2 / (upper - lower)) ** derivative
 

@@ -178,8 +178,12 @@ class FieldSystem(System):
             values[...] = largest(values)
 
     def linearisation(self) -> Linearisation:
-        model, tangent = self.model, self.model.tangent
+        model, tangent = self.model, self.model.tangent.action
         sheet, first = Sheet(self, tangent), model.inputs
+
+        def move_to(point: Vector) -> None:
+            sheet.put_point(point)
+            sheet.run(model.tangent.coefficients)
 
         def apply(direction: Vector, out: Vector) -> None:
             sheet.put(first, direction)
@@ -187,7 +191,7 @@ class FieldSystem(System):
             sheet.run(tangent)
             sheet.take(tangent.output, out)
 
-        return DenseLinearisation(self.size, sheet.put_point, apply)
+        return DenseLinearisation(self.size, move_to, apply)
 
 
 class FieldModel(Model):
@@ -213,9 +217,11 @@ class FieldModel(Model):
             [each.args[0] for each in lowest] or [number(0)],
             effects if self.effect_count else [number(0)],
         )
-        derivatives = sum(each.op == "dx" for each in walk(self.equations))
         self.pointwise_cost = self.cost * (1 + self.points // 8)
-        self.cost = self.pointwise_cost + derivatives * self.rates.convolutions.work
+        self.cost = self.pointwise_cost + self._derivative_cost()
+
+    def _derivative_cost(self, is_along_unknown: bool = False) -> int:
+        return sum(each.op == "dx" for each in walk(self.equations)) * self.rates.convolutions.work
 
     @property
     def fourier(self) -> FourierPlan:
@@ -224,9 +230,9 @@ class FieldModel(Model):
     def _operators(self) -> Any:
         return Circulants(self.domain)
 
-    def _programs(self, *groups: Sequence[Node], further: int = 0) -> list[Linked]:
-        """Programs for one sheet, on which some rows after x are further inputs."""
-        rows, circulants = Rows(self.inputs + further), self._operators()
+    def _programs(self, *groups: Sequence[Node]) -> list[Linked]:
+        """Programs for one sheet."""
+        rows, circulants = Rows(self.inputs), self._operators()
         return self._linked([schedule(circulants.lower(group), rows) for group in groups], rows, circulants)
 
     def _linked(self, programs: list[Stages], rows: Rows, circulants: Circulants) -> list[Linked]:
@@ -238,10 +244,21 @@ class FieldModel(Model):
         return Pattern.dense(self.size, self.axes, not self.linear)
 
     @cached_property
-    def tangent(self) -> Linked:
-        """The derivative of f along the direction, in the fields and t, that the rows after x hold."""
+    def tangent(self) -> "LinkedTangent":
+        """The derivative of f along the direction, in the fields and t, that the rows after x hold.
+
+        A first program finds all that does not depend on the direction, once for each point.
+        """
         direction = {leaf("row", row): leaf("row", self.inputs + row) for row in range(self.states + 1)}
-        return self._programs(along(self.equations, direction), further=len(direction))[0]
+        rows, operators = Rows(self.inputs + len(direction)), self._operators()
+        trees, moving = operators.lower(along(self.equations, direction)), set(direction.values())
+        for each in walk(trees):
+            if any(arg in moving for arg in each.args):
+                moving.add(each)
+        fixed = [each for each in walk(trees, lambda inner: inner not in moving) if each.args and each not in moving]
+        first = schedule(fixed or [number(0)], rows)
+        stored = {each: leaf("row", row) for row, each in enumerate(fixed, first.output)}
+        return LinkedTangent(*self._linked([first, schedule(substitute(trees, stored), rows)], rows, operators))
 
     @cached_property
     def response(self) -> "LinkedResponse | None":
@@ -263,14 +280,21 @@ class FieldModel(Model):
         assert self.semilinear
         return self._kernel("linear", LANES, list(enumerate(self.semilinear.split.coefficients)))
 
-    @property
+    @cached_property
     def factoring_cost(self) -> float:
-        return 2 * self.size * self.cost + self.size**3 / 30 if self.size <= LARGEST_FACTORED else np.inf
+        column = self.pointwise_cost + self._derivative_cost(is_along_unknown=True) + self.size
+        return self.size * column + self.size**3 / 30 if self.size <= LARGEST_FACTORED else np.inf
 
 
 @dataclass(frozen=True)
 class LinkedResponse:
     layout: Response
+    coefficients: Linked
+    action: Linked
+
+
+@dataclass(frozen=True)
+class LinkedTangent:
     coefficients: Linked
     action: Linked
 

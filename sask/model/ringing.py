@@ -2,7 +2,7 @@
 
 from sask.formula.logic import at_most, choice
 from sask.formula.tree import SPACE, Node, node, number, orders_of, substitute, walk
-from sask.model.domain import AtWall
+from sask.model.domain import AtWall, Lift
 from sask.model.products import factors
 from sask.model.rules import Rules
 
@@ -32,7 +32,7 @@ def _only_spreads(rate: Node, field: Node) -> bool:
     """Whether its derivatives are of that field, and the highest is the second."""
     orders: dict[Node, int] = {}
     for part in walk([rate]):
-        is_derivative = part.op == "dx" and not isinstance(part.value, AtWall)
+        is_derivative = part.op == "dx" and not isinstance(part.value, AtWall | Lift)
         if is_derivative and field not in walk(part.args):
             return False
         inner = max((orders[arg] for arg in part.args), default=0)

@@ -2,13 +2,20 @@
 
 Each condition is solved for its field's value at one point. Every formula then reads the field with that value in
 place, and the unknown there is left at rest, unread. Results are completed in the same way.
+
+Where a side has two conditions, merely dropping the equation at two points is unstable for a beam, and leaks what
+should be conserved. There the rates are projected onto the conditions, which is Galerkin's method.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import product
+
+import numpy as np
 
 from sask.formula.derivative import along, jacobian
+from sask.formula.evaluate import evaluate
 from sask.formula.tree import (
     SPACE,
     TIME,
@@ -23,7 +30,7 @@ from sask.formula.tree import (
     without_rates,
 )
 from sask.model.algebra import plus, times
-from sask.model.domain import AtWall, Domain, WalledDomain
+from sask.model.domain import AtWall, Domain, Lift, WalledDomain
 from sask.model.problem import Dynamics
 
 _ZERO = number(0)
@@ -37,6 +44,12 @@ def jets_in(trees: Sequence[Node]) -> dict[Node, tuple[int, int]]:
         for tree in found
         if tree.op in ("state", "dx")
     }
+
+
+def coefficients(residual: Node) -> dict[tuple[int, int], Node]:
+    """Those of a condition, by field and order."""
+    jets = jets_in([residual])
+    return {[*jets.values()][index]: factor for index, factor in jacobian([residual], list(jets))[0].items()}
 
 
 def expanded(trees: Sequence[Node]) -> list[Node]:
@@ -73,9 +86,8 @@ def completed(domain: WalledDomain) -> dict[Node, Node]:
         jets = jets_in([condition.residual])
         # Column `count` holds all that does not depend on the values sought.
         row = {count: substitute([condition.residual], dict.fromkeys(jets, _ZERO))[0]}
-        for index, coefficient in jacobian([condition.residual], list(jets))[0].items():
-            field, order = list(jets.values())[index]
-            weights = domain.matrix(AtWall(condition.side, order))[0].copy()
+        for (field, order), coefficient in coefficients(condition.residual).items():
+            weights = domain.factors(AtWall(condition.side, order))[1].copy()
             for column, (other, point) in enumerate(zip(domain.conditions, domain.held_points, strict=True)):
                 if other.field == field and weights[point]:
                     row[column] = plus([row.get(column), times(coefficient, number(weights[point]))]) or _ZERO
@@ -106,6 +118,90 @@ def _solved(rows: list[dict[int, Node]]) -> list[Node]:
     return [_ZERO - row[count] for row in pivots]
 
 
+def _is_singular(rate: Node, domain: WalledDomain) -> bool:
+    """Whether a coefficient has no value at a wall, for parameters that are nothing special."""
+    unknown = containing([rate], "state", "dx", "table", "settable", "time")
+    known = [each for each in walk([rate]) if each not in unknown]
+    divisors = [1 / each.args[1] for each in walk([rate]) if each.op == "div" and each.args[1] not in unknown]
+    placed = containing([*known, *divisors], "space")
+    leaves = {each: 0.7391 for each in known if each.op == "parameter"} | {SPACE: domain.x[[0, -1]]}
+    return any(np.isinf(value).any() for value in evaluate([*placed], leaves))
+
+
+def _to_project(domain: WalledDomain, equations: Sequence[Node]) -> set[int]:
+    """The fields with two conditions on a side, and velocities if their conditions couple them."""
+    places = [condition[:2] for condition in domain.conditions]
+    fields = {field for field, side in places if places.count((field, side)) > 1}
+    inherited = [(each.field, each.inherited) for each in domain.conditions if each.inherited]
+    if any(other != field for field, residual in inherited for other, _ in coefficients(residual)):
+        fields |= {field for field, _ in inherited}
+    return {
+        each for each in fields if containing([equations[each]], "dx") and not _is_singular(equations[each], domain)
+    }
+
+
+def _conserving(rate: Node, domain: WalledDomain) -> Node:
+    """Each outermost derivative takes its flux through the walls by the chain rule, so that the conditions bind it.
+
+    The polynomial through u³ has a slope at a wall where u has none, and that would leak without end.
+    """
+    ((lower, upper, _),), replacements = domain.axes, {}
+    for whole in walk([rate], lambda tree: tree.op == "dx"):
+        if whole.op != "dx" or not containing([whole], "state"):
+            continue
+        flux = node("dx", whole.args[0], value=whole.value - 1) if whole.value > 1 else whole.args[0]
+        (plain,), replacements[whole] = expanded([flux]), whole
+        for side in range(2 * (plain is not flux)):
+            there = {
+                jet: node("dx", leaf("state", field), value=AtWall(side, order))
+                for jet, (field, order) in jets_in([plain]).items()
+            }
+            (wanted,) = substitute([plain], there | {SPACE: number(domain.x[-side])})
+            leak = wanted - node("dx", whole.args[0], value=AtWall(side, whole.value - 1))
+            replacements[whole] += node("dx", leak * ((2 * side - 1) / (upper - lower)), value=Lift(AtWall(side, 0)))
+    return substitute([rate], replacements)[0]
+
+
+def _projected(domain: WalledDomain, equations: Sequence[Node]) -> list[Node]:
+    """The rates that keep the conditions and are nearest to the equations', in the mean square."""
+    fields, chosen = completed(domain), _to_project(domain, equations)
+    equations = [_conserving(rate, domain) if field in chosen else rate for field, rate in enumerate(equations)]
+    rates, conditions = substitute(equations, fields), [each for each in domain.conditions if each.field in chosen]
+    if not chosen:
+        return rates
+    motion = {leaf("state", field): rate for field, rate in enumerate(rates)} | {TIME: number(1)}
+    others = {state: values for state, values in fields.items() if state.value not in chosen}
+    motion |= zip(others, along([*others.values()], motion), strict=True)
+
+    def terms(residual: Node, side: int) -> list[tuple[int, AtWall, Node]]:
+        found = coefficients(residual).items()
+        return [(field, AtWall(side, order), factor) for (field, order), factor in found if field in chosen]
+
+    # Each condition is kept by a multiple of its normal. A damper is a load, and leaves the normal as it was.
+    normals = [terms(each.inherited or each.residual, each.side) for each in conditions]
+    lifts = {wall: domain.factors(Lift(wall))[0] for normal in normals for _, wall, _ in normal}
+    rows = []
+    for _, side, residual, _ in conditions:
+        row = {}
+        for column, normal in enumerate(normals):
+            pairs = product(terms(residual, side), normal)
+            if entry := plus(
+                a * b * float(domain.factors(wall)[1] @ lifts[lifted])
+                for (field, wall, a), (other, lifted, b) in pairs
+                if field == other
+            ):
+                row[column] = entry
+        moving = {
+            jet: node("dx", motion[leaf("state", field)], value=AtWall(side, order))
+            for jet, (field, order) in jets_in([residual]).items()
+        }
+        rows.append(row | {len(normals): along([residual], moving | {TIME: number(1)})[0]})
+    for normal, share in zip(normals, _solved(rows), strict=True):
+        for field, wall, factor in normal:
+            rates[field] += node("dx", factor * share, value=Lift(wall))
+    return rates
+
+
 def with_plain_rates(trees: Sequence[Node], equations: Sequence[Node], domain: Domain | None) -> list[Node]:
     """At a wall, u' follows from the condition. The equation does not hold there, and may have no value."""
     if isinstance(domain, WalledDomain) and containing(trees, "rate"):
@@ -128,7 +224,7 @@ def with_conditions(dynamics: Dynamics) -> Dynamics:
 
     return dynamics._replace(
         equations=tuple(
-            _placed(domain, field, rests, rate) for field, rate in enumerate(substitute(dynamics.equations, fields))
+            _placed(domain, field, rests, rate) for field, rate in enumerate(_projected(domain, dynamics.equations))
         ),
         stop=dynamics.stop and reading(dynamics.stop),
         events=tuple(

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sask.formula.derivative import jacobian
+from sask.formula.derivative import along, jacobian
 from sask.formula.evaluate import Array, evaluate
 from sask.formula.scope import Uses
 from sask.formula.spelling import quoted
 from sask.formula.tree import SPACE, TIME, Node, containing, leaf, node, number, substitute, walk
 from sask.model.domain import SIDES, Condition, WalledDomain
-from sask.model.walls import completed, expanded, jets_in
+from sask.model.walls import coefficients, completed, expanded, jets_in
 from sask.spec.checker import Checker, described
 from sask.spec.document import Path
 from sask.spec.formulas import RUNNING, at_start
@@ -37,9 +37,69 @@ def read_boundary(
                 path: Path = (*_PATH, name, side, *[index] * isinstance(written, list))
                 if residual := _residual(check, text, path, name, domain.x[-SIDES.index(side)]):
                     conditions.append(Condition(states.index(name), SIDES.index(side), residual))
-    # The condition of lowest order takes the wall itself.
-    conditions.sort(key=lambda each: (*each[:2], max(order for _, order in jets_in([each.residual]).values())))
-    return replace(domain, conditions=tuple(conditions)) if len(check.faults) == faults else None
+    return _with(domain, conditions) if len(check.faults) == faults else None
+
+
+def _with(domain: WalledDomain, conditions: list[Condition]) -> WalledDomain:
+    """The condition of lowest order in its field takes the wall itself."""
+
+    def rank(each: Condition) -> tuple[int, int, int]:
+        own = [order for field, order in jets_in([each.residual]).values() if field == each.field]
+        return each.field, each.side, max(own, default=0)
+
+    return replace(domain, conditions=tuple(sorted(conditions, key=rank)))
+
+
+def _velocities(equations: Sequence[Node]) -> dict[int, int]:
+    """For each field whose rate is linear in one other field, and holds no derivative, that other field."""
+    found = {}
+    for field, rate in enumerate(equations):
+        others = {each.value for each in walk([rate]) if each.op == "state"} - {field}
+        if len(others) == 1 and not containing([rate], "dx") and _is_linear(rate):
+            (found[field],) = others
+    return found
+
+
+def _for_velocities(check: Checker, domain: WalledDomain, equations: Sequence[Node], swept: set[str]) -> WalledDomain:
+    """Where u' = v, a condition on u binds v too. One that holds v, as a damper does, decides v, and u follows."""
+    velocities, conditions = _velocities(equations), []
+    given = {condition[:2] for condition in domain.conditions}
+    fixed = {leaf("parameter", name): value for name, value in check.parameters.items() if name not in swept}
+    for condition in domain.conditions:
+        field, side, residual, _ = condition
+        if (velocity := velocities.get(field)) is None or (velocity, side) in given:
+            conditions.append(condition)
+            continue
+        jets = jets_in([residual])
+        dampers = [jet for jet, (other, _) in jets.items() if other == velocity]
+        moved = {jet: place for jet, place in jets.items() if jet not in dampers}
+        inherited = None
+        if moved and all(other in velocities for other, _ in moved.values()):
+            rates = expanded(
+                [node("dx", equations[f], value=order) if order else equations[f] for f, order in moved.values()]
+            )
+            motion = dict(zip(moved, rates, strict=True)) | {TIME: number(1)}
+            undamped = substitute([residual], dict.fromkeys(dampers, number(0)))
+            (inherited,) = substitute(along(undamped, motion), {SPACE: number(domain.x[-side])})
+        factors = [factor for (other, _), factor in coefficients(residual).items() if other == velocity]
+        if not all(_is_zero(factor, fixed) for factor in factors):
+            conditions.append(Condition(velocity, side, residual, inherited))
+        else:
+            conditions += [condition, Condition(velocity, side, inherited, inherited)] if inherited else [condition]
+    return _with(domain, conditions)
+
+
+def _is_zero(tree: Node, known: dict[Node, float]) -> bool:
+    is_known = all(
+        each in known or (each.op != "settable" and each.args) or each.op == "number" for each in walk([tree])
+    )
+    return is_known and not evaluate([tree], known)[0]
+
+
+def _is_linear(tree: Node) -> bool:
+    return not containing(jacobian([tree], list(jets_in([tree])))[0].values(), "state") and all(
+        each.op in ("add", "sub", "neg", "mul", "div", "if", "dx", "state") for each in containing([tree], "state")
+    )
 
 
 def _residual(check: Checker, text: Any, path: Path, name: str, x: float) -> Node | None:
@@ -54,9 +114,7 @@ def _residual(check: Checker, text: Any, path: Path, name: str, x: float) -> Nod
     jets = jets_in([residual])
     if not jets:
         return check.fault(path, f"This says nothing of a field. Write it like {name} = 0 or {name}_x = 0.")
-    is_linear = not containing(jacobian([residual], list(jets))[0].values(), "state")
-    moving = containing([residual], "state")
-    if not is_linear or any(each.op not in ("add", "sub", "neg", "mul", "div", "if", "dx", "state") for each in moving):
+    if not _is_linear(residual):
         return check.fault(
             path,
             f"The {path[3]} condition on {quoted(name)} is nonlinear. A condition must be linear in the fields and "
@@ -67,7 +125,8 @@ def _residual(check: Checker, text: Any, path: Path, name: str, x: float) -> Nod
 
 def check_conditions(
     check: Checker, domain: WalledDomain, states: Sequence[str], equations: Sequence[Node], swept: set[str]
-) -> None:
+) -> WalledDomain | None:
+    """The domain with all the conditions that follow from those given."""
     rates, orders = expanded([*map(at_start, equations)]), np.zeros((len(states), len(states)), int)
     for equation, rate in enumerate(rates):
         for field, order in jets_in([rate]).values():
@@ -76,7 +135,9 @@ def check_conditions(
         message = f"Between walls, derivatives may be of order {_HIGHEST_ORDER} at most. Bring in a field for u_xx."
         return check.fault(("problem", "equations", states[orders.max(axis=1).argmax()]), message)
     given = Counter(condition[:2] for condition in domain.conditions)
-    needed, faults = _needed(orders), len(check.faults)
+    needed, faults, whole = _needed(orders), len(check.faults), _for_velocities(check, domain, equations, swept)
+    # A velocity that diffuses, as under viscous damping, needs the conditions that it inherits.
+    given |= Counter(condition[:2] for condition in whole.conditions if needed[condition.field])
     for fields in _groups(orders, needed):
         order, most = int(needed[fields[0]]), int(orders[:, fields].max(axis=0).sum())
         leading = _leading(check, domain, rates, swept, fields, order) if order % 2 else None
@@ -95,8 +156,8 @@ def check_conditions(
                 f"Too few for the {SIDES[side]} of {quoted(states[field])}. Use more.",
             )
     if len(check.faults) == faults:
-        _check_solvable(check, domain, states)
-    return None
+        _check_solvable(check, whole, states)
+    return whole if len(check.faults) == faults else None
 
 
 def _needed(orders: np.ndarray) -> np.ndarray:
@@ -176,7 +237,7 @@ def _check_solvable(check: Checker, domain: WalledDomain, states: Sequence[str])
     try:
         completed(domain)
     except ArithmeticError as error:
-        field, side, _ = domain.conditions[error.args[0]]
+        field, side, *_ = domain.conditions[error.args[0]]
         message = (
             f"No {SIDES[side]} condition decides {quoted(states[field])}. Write one that holds it or its derivative."
         )

@@ -229,7 +229,7 @@ def _with_conditions(
         return known[1]
     equations = formulas.trees["equations"]
     if walled := read_boundary(check, boundary, list(equations), domain):
-        check_conditions(check, walled, list(equations), list(equations.values()), swept)
+        walled = check_conditions(check, walled, list(equations), list(equations.values()), swept) or walled
         if len(check.faults) == faults:
             formulas.known_walls = given, walled
     return walled or domain

@@ -159,3 +159,61 @@ def test_a_derivative_in_time_follows_the_conditions_at_the_walls():
 def test_a_message_names_a_field_as_it_was_written():
     spec = walled({"u": "u_xx - 1 - sqrt(u)"}, {"u": "sin(pi*x)"}, {"u": COLD}, points=9)
     assert "drive u below zero" in quietly(spec).member(0)["message"]
+
+
+CLAMPED, PINNED, FREE = ["u = 0", "u_x = 0"], ["u = 0", "u_xx = 0"], ["u_xx = 0", "u_xxx = 0"]
+BENT = "cosh(k*x) - cos(k*x) - (sinh(k*x) - sin(k*x))*(cosh(k) {0} cos(k))/(sinh(k) {0} sin(k))"
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "root", "shape"),
+    [
+        (PINNED, PINNED, (np.sin, 3, 4), "sin(k*x)"),
+        (CLAMPED, CLAMPED, (lambda k: np.cos(k) * np.cosh(k) - 1, 4, 5), BENT.format("-")),
+        (CLAMPED, FREE, (lambda k: np.cos(k) * np.cosh(k) + 1, 1, 3), BENT.format("+")),
+    ],
+    ids=["pinned", "clamped", "cantilever"],
+)
+def test_a_beam_vibrates_for_long(left, right, root, shape):
+    k = brentq(*root, xtol=1e-15)
+    boundary = {"u": {"left": left, "right": right}}
+    spec = walled({"u": "v", "v": "-u_xxxx"}, {"u": shape, "v": 0}, boundary, 60 / k**2, 19, parameters={"k": k})
+    result = quietly(spec)
+    start, t = result.y[0, 0, 0], result.t[:, None]
+    np.testing.assert_allclose(result.y[0, :, 0], start * np.cos(k * k * t), atol=1e-6)
+    np.testing.assert_allclose(result.y[0, :, 1] / k**2, -start * np.sin(k * k * t), atol=1e-6)
+
+
+def test_a_beam_that_is_shaken_at_one_end_and_damped_at_the_other():
+    wave = "sin(2*x - 4*t)"
+    sides = {"left": [f"u = {wave}", f"u_x = dx({wave})"], "right": [f"u_xx = -4*{wave}", "u_xxx = 2*v"]}
+    spec = walled({"u": "v", "v": "-u_xxxx"}, {"u": "sin(2*x)", "v": "-4*cos(2*x)"}, {"u": sides}, 2, 15)
+    assert worst_miss(spec, lambda x, t: np.sin(2 * x - 4 * t), lambda x, t: -4 * np.cos(2 * x - 4 * t)) < 1e-6
+
+
+def test_a_wave_leaves_through_absorbing_walls():
+    sides = {"u": {"left": "v = u_x", "right": "v + u_x = 0"}}
+    spec = walled({"u": "v", "v": "u_xx"}, {"u": "exp(-100*(x - 0.5)^2)", "v": 0}, sides, 2, 49)
+    assert worst_miss(spec, lambda x, t: sum(np.exp(-100 * (x - 0.5 + s) ** 2) for s in (t, -t)) / 2) < 1e-7
+
+
+def test_a_viscous_string_inherits_the_conditions_of_its_velocity():
+    spec = walled({"u": "v", "v": "u_xx + 2/pi*v_xx"}, {"u": "sin(pi*x)", "v": 0}, {"u": COLD})
+    assert worst_miss(spec, lambda x, t: np.sin(np.pi * x) * (1 + np.pi * t) * np.exp(-np.pi * t)) < 1e-8
+
+
+def test_a_timoshenko_cantilever_keeps_its_energy():
+    equations = {"w": "v", "v": "dx(w_x - f)", "f": "g", "g": "f_xx + 100*(w_x - f)"}
+    boundary = {"w": {"left": "w = 0", "right": "w_x = f"}, "f": {"left": "f = 0", "right": "f_x = 0"}}
+    initial = {"w": "x^3*(1 - x)^3", "v": 0, "f": 0, "g": 0}
+    energy = {"E": "mean(100*v^2 + 100*(w_x - f)^2 + g^2 + f_x^2)"}
+    result = quietly(walled(equations, initial, boundary, 100, 21, observables=energy))
+    np.testing.assert_allclose(result.y[0, :, 4], 100 / 770, rtol=1e-3)
+
+
+def test_cahn_hilliard_keeps_its_mass():
+    sides = {"u": dict.fromkeys(("left", "right"), ["u_x = 0", "u_xxx = 0"])}  # noqa: RUF024
+    initial, mass = {"u": "0.2 + 0.1*cos(pi*x) + 0.05*cos(2*pi*x)"}, {"mass": "mean(u)"}
+    result = quietly(walled({"u": "dx(u^3 - u - 0.01*u_xx, 2)"}, initial, sides, 3, 41, observables=mass))
+    assert np.ptp(result.y[0, -1, 0]) > 1.9
+    np.testing.assert_allclose(result.y[0, :, 1], 0.2, atol=1e-5)
