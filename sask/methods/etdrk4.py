@@ -16,6 +16,7 @@ class Etdrk4(Modal):
     name = "etdrk4"
     order = 4
     safety = 0.85
+    evaluations = 5
 
     def __init__(self, lanes: Lanes, modes: type[Modes]) -> None:
         super().__init__(lanes, modes, _FUNCTIONS)

@@ -1,22 +1,24 @@
 """What the methods that work in Fourier's modes share."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from sask.compiler.trace import Flag, Mask, Real, Vector, derived, smaller, when, where
+from sask.compiler.trace import Flag, Mask, Real, Vector, derived, larger, real, smaller, when, where
 from sask.koopman.modal_flows import modes_of
 from sask.koopman.modes import Modes
+from sask.methods.rodas5p import Rodas5p
 from sask.model.base import Model
 from sask.model.field import FieldModel
 from sask.stepping.adaptive import Adaptive
-from sask.stepping.lanes import EPSILON, Lanes
+from sask.stepping.lanes import EPSILON, Lanes, Setup
 from sask.stepping.method import Method, Scheme
 
 _WATCHED_SHARE = 1 / 64  # of the span: steps that are exact can be too long to watch margins or measures
 _KEPT_GROWTH = 1.3  # a step that could grow by less stays as it is, which saves finding the flow anew
 _STEPS_WORTH_SAVING = 2000
+_IMPLICIT_RUN = 30  # steps of an implicit method that the rest of a run must cost, for a trial of it to pay
 _REMEMBERED = 30  # steps, after the remainder's stiffness last limited one
 
 
@@ -33,8 +35,26 @@ def _longest_share(model: Any) -> float:
     return _WATCHED_SHARE if model.margin_count or model.samples else 1.0
 
 
+def _step_work(model: Any, evaluations: int) -> float:
+    split = model.semilinear.split
+    transforms = (len(split.inputs) + len(split.outputs)) * model.fourier.work
+    return evaluations * (transforms + model.pointwise_cost + 2 * model.size * split.block)
+
+
+def _implicit_step(setup: Setup, evaluations: int) -> float:
+    """Its work in steps of this method, or 0 if no implicit method takes over."""
+    model = setup.model
+    has_one = setup.solver.method == "auto" and model.factoring_cost < np.inf
+    return Rodas5p.step_work(model) / _step_work(model, evaluations) if has_one else 0.0
+
+
+def wait_after(returns: Real, implicit_step: Any) -> Real:
+    """The steps before an implicit method is tried again. They cost as much as its trials so far."""
+    return returns * (Rodas5p.patience * implicit_step)
+
+
 class Modal(Adaptive):
-    patience = 15.0
+    evaluations: ClassVar[int]  # in a typical step
     work = 1000
 
     def __init__(self, lanes: Lanes, modes: type[Modes], functions: int) -> None:
@@ -42,7 +62,13 @@ class Modal(Adaptive):
         self.modes, self._known_step = modes(lanes, functions), Vector(1)
         self.start, self.start_remainder = Vector(self.modes.size), Vector(self.modes.size)
         self.longest_share = derived(min, self.longest_share, derived(_longest_share, lanes.model))
-        self.kept = [self.start, self.start_remainder]
+        self._implicit_step = derived(_implicit_step, lanes.setup, self.evaluations)
+        self._pace = Vector(1)  # work for a unit of time. An implicit method that takes over finds it in its own
+        self.kept = [self._pace, self.start, self.start_remainder]
+
+    @property
+    def patience(self) -> Any:  # type: ignore[override]
+        return larger(wait_after(self.control.returns, self._implicit_step), 15.0)
 
     def restart(self, arrived: Mask) -> None:
         super().restart(arrived)
@@ -99,7 +125,10 @@ class Modal(Adaptive):
         control.update(accepted & (growth > 0.9) & (growth < _KEPT_GROWTH), step=proposed)
 
     def misfit(self, after: Real, asked: Mask) -> Real:
-        """Only a method that linearises a stiff reaction can take longer steps."""
-        is_far = self.control.span - after > _STEPS_WORTH_SAVING * (after - self.control.s)
-        is_reaction = Flag.of(self.lanes.model.semilinear.split.remainder_order <= 0)
-        return where(is_far & (self.control.held_back > 0) & is_reaction, 1.0, 0.0)
+        """SASK's boxes take longer steps only under a stiff reaction. An LU does wherever no wave disperses."""
+        control, model, step = self.control, self.lanes.model, after - self.control.s
+        split = model.semilinear.split
+        self._pace[0] = real(derived(_step_work, model, self.evaluations)) / step
+        is_far = control.span - after > step * derived(max, _STEPS_WORTH_SAVING, _IMPLICIT_RUN * self._implicit_step)
+        can_help = Flag.of(split.remainder_order <= 0) | (Flag.of(self._implicit_step > 0) & Flag.of(split.is_real))
+        return where(is_far & (control.held_back > 0) & can_help, 1.0, 0.0)

@@ -65,6 +65,7 @@ class SaskByModes(Modal):
     name = "sask"
     order = CHECKS + 1
     safety = 0.8
+    evaluations = 4 * CHECKS
 
     def __init__(self, lanes: Lanes, modes: type[Modes]) -> None:
         super().__init__(lanes, modes, CHECKS + 2)

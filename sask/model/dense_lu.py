@@ -11,15 +11,18 @@ from sask.compiler.trace import (
     call_fortran,
     finite,
     largest,
+    real,
     span,
     spend,
+    sqrt,
     subroutine,
-    total,
+    when,
     where,
 )
 from sask.model.base import Linearisation
 
 LARGEST_FACTORED = 2048  # unknowns
+_PRODUCTS = 4
 
 
 class DenseLinearisation(Linearisation):
@@ -29,6 +32,7 @@ class DenseLinearisation(Linearisation):
         self._size, self._move_to, self._apply = size, move_to, apply
         self._columns, self._factors = Stack(size + 1, size), Stack(size, size)
         self.time_rates, self._unit, self._pivots = self._columns[size], Vector(size), Vector(size)
+        self._iterates = Vector(size), Vector(size)
 
     @subroutine
     def update(self, point: Vector) -> None:
@@ -53,5 +57,14 @@ class DenseLinearisation(Linearisation):
         spend(self._size**2 // 2)
 
     def radius(self) -> Real:
-        """The largest column sum."""
-        return largest(by_entry(self._size, lambda j: total(abs(self._columns[j]))))
+        """By the power method, in pairs of products. A norm would give a wave the square of its frequency."""
+        vector, product = self._iterates
+        vector[...] = by_entry(self._size, lambda j: real(j * j * j % 7) - 2.5)
+        for turn in span(_PRODUCTS):
+            with when((turn & 1).equals(0)):
+                vector[...] = vector * (1 / (largest(abs(vector)) + 1e-300))
+            product[...] = 0.0
+            for j in span(self._size):
+                product[...] = product + self._columns[j] * vector[j]
+            vector[...] = product
+        return sqrt(largest(abs(vector)))

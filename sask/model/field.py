@@ -24,7 +24,7 @@ from sask.compiler.trace import (
 )
 from sask.formula.derivative import along
 from sask.formula.evaluate import Indices
-from sask.formula.tree import Node, leaf, number, substitute, walk
+from sask.formula.tree import Node, leaf, number, orders_of, substitute, walk
 from sask.model.base import Dynamics, Linearisation, Model, System
 from sask.model.behaviour import Care
 from sask.model.convolution import Convolutions, Convolver
@@ -238,6 +238,20 @@ class FieldModel(Model):
     def _linked(self, programs: list[Stages], rows: Rows, circulants: Circulants) -> list[Linked]:
         convolutions = circulants.plan()
         return [_link(program, rows, convolutions) for program in programs]
+
+    @cached_property
+    def diffusion_order(self) -> int:
+        """The highest, if each equation with a derivative has one of its own field, of order 2 or 4. Otherwise 0."""
+        orders: dict[Node, dict[int, int]] = {}  # the highest of each field
+        for each in walk(self.equations):
+            found = orders[each] = {each.value: 0} if each.op == "row" and each.value < self.states else {}
+            # What stands for a wall's condition has another kind of value, and adds nothing.
+            if each.op != "dx" or isinstance(each.value, int | tuple):
+                added = sum(orders_of(each.value)) if each.op == "dx" else 0
+                for field, order in (item for arg in each.args for item in orders[arg].items()):
+                    found[field] = max(found.get(field, 0), order + added)
+        own = {orders[rate].get(field, 0) for field, rate in enumerate(self.equations) if any(orders[rate].values())}
+        return max(own, default=0) if own <= {2, 4} else 0
 
     @cached_property
     def pattern(self) -> Pattern:

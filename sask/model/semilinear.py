@@ -16,6 +16,7 @@ from sask.model.convolution import IDENTITY
 from sask.model.programs import Circulants, Rows, Stages, schedule
 
 _STIFF = 2000.0  # a rate times the span
+_Key = tuple[int, int, int, Node]  # an equation, and a key of its terms
 _Terms = dict[tuple[int, int, Node], Node]  # (circulant, order of derivative, body) to its constant coefficient
 
 
@@ -45,14 +46,15 @@ def split(equations: Sequence[Node], circulants: Circulants, rows: Rows, span: N
     linear = {key: value for key, value in linear.items() if is_coupled or key[3].value == key[0]}
     rest = {(equation, *key): value for equation, sum_ in enumerate(terms) for key, value in sum_.items()}
     rest = {key: value for key, value in rest.items() if key not in linear}
-    depths = _derivative_depths([key[3] for key in rest], fields)
+    depths = _derivative_depths([key[3] for key in rest], range(fields))
     # A reaction's terms largely cancel, so it takes half the steps if it stays whole. A stiff term does not stay.
     reacting = {equation for equation, _, order, body in rest if not order and depths.get(body) == 0}
     for key in [key for key in linear if key[0] in reacting and not key[2] and not is_coupled]:
         is_stiff = node("lt", _STIFF, node("abs", linear[key] * span))
         linear[key], rest[key] = node("if", is_stiff, linear[key], 0), node("if", is_stiff, 0, linear[key])
     remainder_order = max((order + depths[body] for _, _, order, body in rest if body in depths), default=0)
-    if remainder_order >= max((order for _, _, order, _ in linear), default=0):
+    is_lower = remainder_order < max((order for _, _, order, _ in linear), default=0)
+    if not is_lower and (is_coupled or not _is_smoothed([*linear], [*rest], fields)):
         return None
     bodies: dict[tuple[int, int], Node] = {}
     for (equation, circulant, _, body), coefficient in rest.items():
@@ -80,11 +82,31 @@ def _is_field(tree: Node, fields: int) -> bool:
     return tree.op == "row" and tree.value < fields
 
 
-def _derivative_depths(trees: Sequence[Node], fields: int) -> dict[Node, int]:
-    """The highest derivative of a field in each tree that holds one."""
+def _is_smoothed(linear: list[_Key], rest: list[_Key], fields: int) -> bool:
+    """Whether N has a lower order than L around every loop of fields, as where cells follow what they secrete."""
+    from scipy.optimize import linear_sum_assignment
+
+    own, excess = np.zeros(fields), np.full((fields, fields), -np.inf)
+    for equation, _, order, _ in linear:
+        own[equation] = max(own[equation], order * (order % 2 == 0))
+    if not own.all():
+        return False
+    for field in range(fields):
+        depths = _derivative_depths([key[3] for key in rest], [field])
+        for equation, _, order, body in rest:
+            excess[equation, field] = max(excess[equation, field], order + depths.get(body, -np.inf) - own[equation])
+    excess += 0.5 / fields  # a loop that breaks even then beats no loop at all
+    np.fill_diagonal(excess, np.maximum(excess.diagonal(), 0))
+    return bool(excess[linear_sum_assignment(excess, maximize=True)].sum() <= 0)
+
+
+def _derivative_depths(trees: Sequence[Node], fields: Sequence[int]) -> dict[Node, int]:
+    """The highest derivative of these fields in each tree that holds one."""
     depths: dict[Node, int] = {}
     for current in walk(trees):
-        if inner := [depths[arg] for arg in current.args if arg in depths] or [0] * _is_field(current, fields):
+        if inner := [depths[arg] for arg in current.args if arg in depths] or [0] * (
+            current.op == "row" and current.value in fields
+        ):
             depths[current] = max(inner) + (sum(orders_of(current.value)) if current.op == "dx" else 0)
     return depths
 

@@ -16,6 +16,10 @@ from sask.spec.plan import Plan
 
 _WITH_CULPRIT = (Ending.CHATTERS, Ending.NEGATIVE_ROOT)
 _OF_EVENTS = (Ending.PILE_UP, Ending.BAD_EVENT, Ending.CROWDED_EVENT)
+_GRID_BLOWS_UP = (
+    "The grid may be the cause: it rings at a front that it cannot resolve, and rounding errors grow where a field "
+    "rests in an unstable state. Try more points, or keep the terms from acting on values below zero, as by max(u, 0)."
+)
 
 
 @lru_cache(maxsize=8)
@@ -49,6 +53,8 @@ def message_of(plan: Plan, outcomes: Outcomes, row: int) -> str | None:
         return describe(ending, outcomes.t[row], f"{quoted(table.name)}, which runs from {first:.12g} to {last:.12g}")
     if ending in (Ending.COARSE_GRID, Ending.STOPPED_ON_COARSE_GRID):
         return describe(ending, outcomes.t[row], _advice_on_grid(plan, int(outcomes.culprit[row])))
+    if ending == Ending.BLOW_UP and plan.problem.domain:
+        return f"{describe(ending, outcomes.t[row])} {_GRID_BLOWS_UP}"
     if ending in _OF_EVENTS:
         return describe(ending, outcomes.t[row], quoted(plan.problem.events[outcomes.culprit[row]].name))
     return describe(ending, outcomes.t[row], _culprits(plan)[outcomes.culprit[row]] if ending in _WITH_CULPRIT else "")

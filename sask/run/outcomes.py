@@ -31,6 +31,7 @@ METHODS = (
     "etdrk4+sask",
     "radau9",
     "dop853+radau9",
+    "rodas5p+sask",
 )
 _LISTS = ("events", "measures")
 

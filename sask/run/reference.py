@@ -14,6 +14,7 @@ from sask.model.base import Model
 from sask.model.behaviour import Care
 from sask.model.endings import Ending
 from sask.model.kinds import model_of
+from sask.model.walled import WalledModel
 from sask.run.loading import dynamics_of, new_batch
 from sask.run.members import Members
 from sask.spec.plan import Plan
@@ -66,6 +67,8 @@ def solve_references(
         )
         Course(dynamics, tight, choose, batch, rows, members.constants).finish(budget)
 
+    # Waves between walls are far less stiff than diffusion, and too much work for an implicit method.
+    is_stiff = is_stiff & (not isinstance(model, WalledModel) or model.diffusion_order > 0)
     if len(rows := np.flatnonzero(~is_stiff)) and not (has_modes(model) and model.points > _COARSE):
         run(rows, _tighter(solver, _EXPLICIT_RTOL, _EXPLICIT_ATOL_SHARE), _explicit)
     if (

@@ -123,8 +123,21 @@ def _residual(check: Checker, text: Any, path: Path, name: str, x: float) -> Nod
     return residual
 
 
+def direction_of(check: Checker, time: dict[str, Any]) -> int:
+    """1, or -1 where time runs backwards and so swaps inflow and outflow. 0 if that is not known."""
+    faults = len(check.faults)
+    start, end = (check.number(time.get(key, 0), ("time", key)) for key in ("start", "end"))
+    del check.faults[faults:]  # they are found again when the time is read
+    return 0 if start is None or end is None or "end" not in time else int(np.sign(end - start))
+
+
 def check_conditions(
-    check: Checker, domain: WalledDomain, states: Sequence[str], equations: Sequence[Node], swept: set[str]
+    check: Checker,
+    domain: WalledDomain,
+    states: Sequence[str],
+    equations: Sequence[Node],
+    swept: set[str],
+    direction: int,
 ) -> WalledDomain | None:
     """The domain with all the conditions that follow from those given."""
     rates, orders = expanded([*map(at_start, equations)]), np.zeros((len(states), len(states)), int)
@@ -140,13 +153,19 @@ def check_conditions(
     given |= Counter(condition[:2] for condition in whole.conditions if needed[condition.field])
     for fields in _groups(orders, needed):
         order, most = int(needed[fields[0]]), int(orders[:, fields].max(axis=0).sum())
-        leading = _leading(check, domain, rates, swept, fields, order) if order % 2 else None
-        for side, counts in enumerate(_by_side(order, len(fields), most, leading)):
-            _count(
-                check, [states[field] for field in fields], side, sum(given[field, side] for field in fields), *counts
-            )
+        leading = _leading(check, domain, rates, swept, fields, order) if order % 2 and direction else None
+        counts = _by_side(order, len(fields), most, None if leading is None else leading * direction)
+        for side, (fewest, allowed) in enumerate(counts):
+            count = sum(given[field, side] for field in fields)
+            if (
+                order == 2
+                and not count
+                and _is_natural(check, rates[fields[0]], fields[0], domain.x[-side], swept, direction * (1 - 2 * side))
+            ):
+                continue
+            _count(check, [states[field] for field in fields], side, count, fewest, allowed)
         total = sum(given[field, side] for field in fields for side in range(2))
-        if len(check.faults) == faults and leading is None and not order * len(fields) <= total <= most:
+        if len(check.faults) == faults and leading is None and not order % 2 * order * len(fields) <= total <= most:
             message = f"{quoted(states[fields[0]])} needs {order * len(fields)} on the left and right, not {total}."
             check.fault((*_PATH, states[fields[0]]), f"{message} Give the odd one on the side where it flows in.")
     for (field, side), count in given.items() if len(check.faults) == faults else ():
@@ -193,6 +212,23 @@ def _leading(
     if not np.isfinite(values).all():
         return None
     return np.linalg.eigvals(values.T.reshape(2, len(fields), len(fields))).real
+
+
+def _is_natural(check: Checker, rate: Node, field: int, x: float, swept: set[str], inward: int) -> bool:
+    """Whether diffusion vanishes at this wall and nothing flows in, so that the equation itself holds there."""
+    found = coefficients(rate)
+    if (field, 2) not in found or any(order and other != field for other, order in found):
+        return False
+    spread, drift = found[field, 2], found.get((field, 1), number(0))
+    if containing([spread, drift], "state", "time", "table"):
+        return False
+    # A swept parameter is tried with both signs.
+    leaves = {
+        leaf("parameter", name): np.array([0.7391, -1.3]) if name in swept else value
+        for name, value in check.parameters.items()
+    }
+    spread_there, drift_there = evaluate([spread, drift], {**leaves, SPACE: x})
+    return bool(np.all(spread_there == 0) and np.all((drift_there == 0) | (drift_there * inward > 0)))
 
 
 def _by_side(order: int, fields: int, most: int, leading: Array | None) -> list[tuple[int, int]]:

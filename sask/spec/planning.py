@@ -81,10 +81,10 @@ def _plan(check: Checker, given: dict[str, Any]) -> Plan | None:
     if sections.pop("sbml", None) is not None:
         problem = check.fault(("problem", "sbml"), f"{NOT_SENT} Or send what `sask import` prints.")
     elif (name := sections.pop("preset", None)) is None:
-        problem = read_problem(check, sections, targets)
+        problem = read_problem(check, sections, targets, time)
     elif name := check.choice(name, ("problem", "preset"), preset_names()):
         preset = overrides.preset_spec(name)
-        problem = read_problem(check, overrides.expand(preset, sections, time.get("start"), targets), targets)
+        problem = read_problem(check, overrides.expand(preset, sections, time.get("start"), targets), targets, time)
         if problem:
             overrides.check_overrides(
                 check, preset, sections, [time, vary, targets, given.get("solver"), given.get("measures")]

@@ -13,7 +13,7 @@ from sask.model.domain import Domain, WalledDomain
 from sask.model.problem import Problem
 from sask.model.walls import with_plain_rates
 from sask.spec.boundary import EXAMPLE as BOUNDARY_EXAMPLE
-from sask.spec.boundary import check_conditions, read_boundary
+from sask.spec.boundary import check_conditions, direction_of, read_boundary
 from sask.spec.checker import Checker, described, without_nulls
 from sask.spec.designs import parameter_of
 from sask.spec.document import Path
@@ -68,7 +68,9 @@ def _trimmed(check: Checker, entries: dict[str, Any], section: str) -> dict[str,
     return trimmed
 
 
-def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -> tuple[Problem, dict[str, Any]] | None:
+def read_problem(
+    check: Checker, sections: dict[str, Any], targets: list[str], time: dict[str, Any]
+) -> tuple[Problem, dict[str, Any]] | None:
     """The problem and its entry in the plan's spec. After a fault it is incomplete, and serves only further checks."""
     equations, parameters, definitions, observables = (
         sections.get(key) or {} for key in ("equations", "parameters", "definitions", "observables")
@@ -125,7 +127,8 @@ def read_problem(check: Checker, sections: dict[str, Any], targets: list[str]) -
     if has_walls and not has_domain:
         check.fault(("problem", "boundary"), f"Boundary conditions need problem.domain, such as {DOMAIN_EXAMPLE}.")
     if isinstance(domain, WalledDomain) and not formulas.faults:
-        domain = _with_conditions(check, formulas, boundary, domain, set(texts.swept))
+        direction = 0 if "time.end" in targets else direction_of(check, time)
+        domain = _with_conditions(check, formulas, boundary, domain, set(texts.swept), direction)
     if formulas.fixed and (domain or not has_domain):
         _try_fixed(check, formulas, domain)
     trees = formulas.trees
@@ -221,15 +224,19 @@ def _start(check: Checker, name: str, value: Any, has_domain: bool, domain: Doma
 
 
 def _with_conditions(
-    check: Checker, formulas: Formulas, boundary: dict[str, Any], domain: WalledDomain, swept: set[str]
+    check: Checker, formulas: Formulas, boundary: dict[str, Any], domain: WalledDomain, swept: set[str], direction: int
 ) -> WalledDomain:
     """Checking them takes longer than a small solve, so the last good ones are remembered."""
-    given, faults, known = (repr(boundary), *check.parameters.values(), domain), len(check.faults), formulas.known_walls
+    given, faults, known = (
+        (repr(boundary), *check.parameters.values(), domain, direction),
+        len(check.faults),
+        formulas.known_walls,
+    )
     if known and known[0] == given:
         return known[1]
     equations = formulas.trees["equations"]
     if walled := read_boundary(check, boundary, list(equations), domain):
-        walled = check_conditions(check, walled, list(equations), list(equations.values()), swept) or walled
+        walled = check_conditions(check, walled, list(equations), list(equations.values()), swept, direction) or walled
         if len(check.faults) == faults:
             formulas.known_walls = given, walled
     return walled or domain

@@ -131,3 +131,38 @@ def test_a_coarse_grid_says_so_and_its_advice_helps(solver, reference):
 def test_initial_values_that_are_not_periodic(initial, is_periodic):
     message = on_line({"u": "u_xx"}, {"u": initial}, 1, 256).member(0)["message"]
     assert message is None if is_periodic else "not periodic" in message
+
+
+def test_cells_that_follow_what_they_secrete_take_the_fast_path():
+    equations, k = {"u": "u_xx - 3*dx(u*c_x)", "c": "c_xx + u - c"}, np.arange(17)
+    initial = {"u": "1 + 0.1*cos(x)", "c": 1}
+    result = on_line(equations, initial, {"end": 1, "outputs": 1}, 2048)
+
+    def dx(field):
+        return np.fft.irfft(1j * k * np.fft.rfft(field))
+
+    def rates(t, state):
+        u, c = state.reshape(2, -1)
+        return np.append(dx(dx(u) - 3 * u * dx(c)), dx(dx(c)) + u - c)
+
+    start = np.append(1 + 0.1 * np.cos(result.x[::64]), np.ones(32))
+    truth = solve_ivp(rates, (0, 1), start, "DOP853", rtol=1e-11, atol=1e-11).y[:, -1]
+    np.testing.assert_allclose(result.y[0, 0, :, ::64].ravel(), truth, atol=1e-7)
+    assert result.member(0)["stats"]["steps"] < 50
+
+
+def test_slow_coarsening_goes_on_implicitly():
+    """Two fronts come to rest, while the explicit part of Cahn-Hilliard's equation would keep the steps short."""
+    time = {"end": 1000, "outputs": 1}
+    result = on_line({"u": "lap(u^3 - u - 0.02*lap(u))"}, {"u": "sin(x)"}, time, 128, {"rtol": 1e-6})
+    truth = np.prod([np.tanh((result.x - n * np.pi) / 0.2) for n in range(3)], axis=0)
+    np.testing.assert_allclose(result.y[0, 0, 0], truth, atol=1e-5)
+    assert result.member(0)["method"] == "etdrk4+rodas5p"
+    assert result.member(0)["stats"]["steps"] < 5000
+
+
+def test_a_mild_reaction_on_a_fine_grid_is_not_worth_an_lu():
+    equations = {"u": "u_xx + u - u^3 + v/100", "v": "v_xx - v"}
+    result = on_line(equations, {"u": "1 + sin(x)/10", "v": "cos(x)"}, {"end": 5000, "outputs": 1}, 512, {"rtol": 1e-6})
+    np.testing.assert_allclose(result.y[0, 0, 0], 1, atol=1e-5)
+    assert result.member(0)["method"] == "etdrk4"

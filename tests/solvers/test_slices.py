@@ -65,7 +65,7 @@ def assert_same_however_cut(spec):
         np.testing.assert_array_equal(cut_y, y[start:stop])
         for column in set(COLUMNS) - {"seconds"}:
             np.testing.assert_array_equal(getattr(cut_outcomes, column), getattr(outcomes, column)[start:stop], column)
-        np.testing.assert_equal(cut_histories, {index: histories[index] for index in range(start, stop)})
+        np.testing.assert_equal(cut_histories, {index: histories[index] for index in range(start, stop) if histories})
 
 
 @with_solvers(SOLVERS)
@@ -104,6 +104,17 @@ def test_fields(solver, equation):
             reference="all",
         )
     )
+
+
+@pytest.mark.parametrize(
+    ("equation", "end", "names"),
+    [("lap(u^3 - u - c*lap(u))", 500, "etdrk4+rodas5p"), ("c/1000*dx((2 + sin(x))*u_x) - u_x", 500, "rodas5p+sask")],
+)
+def test_fields_that_change_method(equation, end, names):
+    time, problem = {"end": end, "outputs": 4}, {"parameters": {"c": 0}, "sweep": {"c": [0.1, 0.2]}}
+    spec = make_spec({"u": equation}, {"u": "sin(x)"}, time, {"rtol": 1e-5}, domain=periodic(66), **problem)
+    assert set(quietly(spec).members["method"]) == {names}
+    assert_same_however_cut(spec)
 
 
 @with_solvers(SOLVERS)

@@ -217,3 +217,21 @@ def test_cahn_hilliard_keeps_its_mass():
     result = quietly(walled({"u": "dx(u^3 - u - 0.01*u_xx, 2)"}, initial, sides, 3, 41, observables=mass))
     assert np.ptp(result.y[0, -1, 0]) > 1.9
     np.testing.assert_allclose(result.y[0, :, 1], 0.2, atol=1e-5)
+
+
+def test_backward_time_swaps_inflow_and_outflow():
+    spec = walled({"u": "-u_x"}, {"u": "sin(x)"}, {"u": {"right": "u = sin(x - t)"}}, -3, 13)
+    assert worst_miss(spec, lambda x, t: np.sin(x - t)) < 1e-7
+    assert_refused(spec | {"time": {"end": 3}}, "left", "need 1")
+
+
+def test_a_wall_at_which_diffusion_vanishes_needs_no_condition():
+    spec = walled({"u": "dx((1 - x^2)*u_x)"}, {"u": "x^2"}, {"u": {}}, interval=(-1, 1))
+    assert worst_miss(spec, lambda x, t: 1 / 3 + (x**2 - 1 / 3) * np.exp(-6 * t)) < 1e-9
+    assert_refused(walled({"u": "x*u_xx - u_x"}, {"u": 0}, {"u": {"right": "u = 0"}}), "left", "need 1")
+
+
+def test_a_fine_grid_runs_to_its_steady_state():
+    spec = walled({"u": "u_xx"}, {"u": "1 + cos(pi*x)"}, {"u": {"left": "u_x = 0", "right": "u_x = 0"}}, 1e4, 129)
+    spec["time_limit"] = 20
+    assert worst_miss(spec, lambda x, t: 1 + np.cos(np.pi * x) * np.exp(-(np.pi**2) * t)) < 1e-7
