@@ -13,6 +13,8 @@ from sask.stepping.options import Solver
 
 _AMPLIFICATION = 1e4  # tolerances hold for each step; errors add up and grow, but rarely by more than this
 _TREMOR = 1e-6  # of atol. A member that a switch holds at zero moves this little before it is caught
+_ROUNDING = 1e-13  # of the largest state, of which a small one may be a difference
+_SEVERAL = 10
 GROSS = 0.1  # of the solution's size
 
 
@@ -50,6 +52,14 @@ def judge(
     size = np.maximum(size, np.abs(initial).reshape(len(truth), -1).max(axis=1))
     allowed = np.maximum(allowed_error(solver, size), has_slid * (_TREMOR * np.min(solver.atol)))
     return errors, np.fmax.reduce(errors[..., 1], axis=1) > allowed
+
+
+def has_stray_state(solver: Solver, values: Array, truth: Array, is_known: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Of ODEs, whose small states may be far off beside large ones. It takes several outputs to show a state's size."""
+    size, error = (np.where(is_known[..., None], np.abs(each), 0).max(axis=1) for each in (truth, values - truth))
+    share = GROSS if solver.has_fixed_steps else min(GROSS, _AMPLIFICATION * solver.rtol)
+    allowed = _AMPLIFICATION * np.asarray(solver.atol) + share * size + _ROUNDING * size.max(axis=1, keepdims=True)
+    return np.logical_and((error > allowed).any(axis=1), is_known.sum(axis=1) > _SEVERAL)
 
 
 def allowed_error(solver: Solver, size: Array) -> Array:

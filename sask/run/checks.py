@@ -4,7 +4,7 @@ import numpy as np
 
 from sask.formula.evaluate import Array, Indices
 from sask.model.endings import FIRST_FAILURE, Ending
-from sask.run.accuracy import judge
+from sask.run.accuracy import has_stray_state, judge
 from sask.run.members import Members
 from sask.run.reference import BREAKDOWNS, solve_references
 from sask.run.scouting import solve_again, suspects_among
@@ -95,6 +95,8 @@ class Checks:
         is_known &= truth.progress.ending[:, None] == Ending.FINISHED.value
         has_slid = progress.stage[rows] & Stage.CAREFUL.value > 0
         errors, are_off = judge(solver, self._members.initial[rows], values, truths, is_known, has_slid)
+        if not plan.problem.domain:
+            are_off |= has_stray_state(solver, values, truths, is_known)
         self.errors[rows] = errors[:, -1]
         for place, row in enumerate(rows.tolist() if plan.problem.domain else ()):
             last = truth.progress.state[place] if verdicts[place] == Ending.FINISHED else None
