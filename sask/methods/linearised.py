@@ -3,13 +3,29 @@
 from abc import abstractmethod
 from typing import Any
 
-from sask.compiler.trace import Mask, Real, Table, Vector, derived, where
+from sask.compiler.trace import (
+    Cell,
+    Mask,
+    Real,
+    Table,
+    Vector,
+    derived,
+    largest,
+    real,
+    smaller,
+    square,
+    total,
+    when,
+    where,
+)
 from sask.methods import dop853
 from sask.model.base import Model
 from sask.stepping.adaptive import Adaptive
 from sask.stepping.lanes import Lanes
 
 _LEAST_UNDER_ROOT = 1e-3  # of atol
+_STEADY = 0.1  # the share by which a rate of growth may change within a step
+_MOST_FOLDINGS = 2.0  # by e, in a step
 
 
 class Linearised(Adaptive):
@@ -20,7 +36,7 @@ class Linearised(Adaptive):
         super().__init__(lanes)
         self.work = derived(self.step_work, lanes.model)
         self.jacobian, self.point, self._floor = lanes.system.linearisation(), Vector(lanes.size), Vector(lanes.size)
-        self._floor.fill_from(Table(lanes.model.guarded))
+        self._floor.fill_from(Table(lanes.model.steep))
         self._floor[...] = self._floor * lanes.atol * _LEAST_UNDER_ROOT
 
     @staticmethod
@@ -32,6 +48,19 @@ class Linearised(Adaptive):
         self.point[...] = where(abs(x) < self._floor, where(x < 0, -self._floor, self._floor), x)
         self.lanes.date(self.point, after, share)
         self.jacobian.update(self.point)
+
+    def growth_error(self, after: Real) -> Real:
+        """An implicit step far longer than its time of growth damps a state, which below atol no estimate shows."""
+        lanes, h, error = self.lanes, self.lanes.signed(after), Cell(real(0.0))
+        is_small = abs(lanes.x) * lanes.setup.solver.rtol < lanes.atol
+        suspects = where(is_small & ((h * lanes.slope - lanes.x) * lanes.x > 0), 1.0, 0.0)
+        with when(asked := lanes.occupied & (total(suspects) > 0)):
+            early, late = lanes.slope * lanes.trial, lanes.trial_slope * lanes.x
+            # A stiff state's error can give it a steady slope too, but then it hardly moves.
+            grows = (abs(early - late) < _STEADY * abs(early)) & (2 * abs(lanes.trial - lanes.x) > abs(lanes.x))
+            growth = smaller(largest(where(grows, h * lanes.slope / lanes.x, 0.0)) * (1 / _MOST_FOLDINGS), 10.0)
+            error.update(asked, square(square(square(square(growth)))))
+        return error.value
 
     @classmethod
     def _explicit_reach(cls, model: Model) -> float:

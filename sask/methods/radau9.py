@@ -150,6 +150,8 @@ class Radau9(Linearised):
         for pair, shift in zip(self._pairs, SHIFTS[1:].tolist(), strict=True):
             pair.factor(per_step * shift.real, per_step * shift.imag)
         failure = self._collocate(after, per_step)
+        # Continued that far, the noise in a state below atol can be what led the iteration astray.
+        self._per_earlier_step.update(~failure.equals(0), 0.0)
         for term, weights in zip(self._terms, (_TO_TERMS @ _T).tolist(), strict=True):
             term[...] = mix(weights, self._w)
         lanes.trial[...] = lanes.x + self._terms[0]
@@ -160,7 +162,8 @@ class Radau9(Linearised):
         lanes.count(2)
         # The start shows a jump in f before the first node, and the other point the error in stiff components.
         at_start, within = self._defect(0, lanes.slope, per_step), self._defect(_CHECKED_SHARE, slope, per_step)
-        return where(failure.equals(0), (at_start * _START_WEIGHT**2 + within) / 2, failure)
+        error = (at_start * _START_WEIGHT**2 + within) / 2 + self.growth_error(after)
+        return where(failure.equals(0), error, failure)
 
     def _defect(self, share: float, slope: Vector, per_step: Real) -> Real:
         """Solved for like a stage, it is about the error that it causes. Returns its mean square, in tolerances."""

@@ -80,7 +80,7 @@ class Rodas5p(Linearised):
         lanes.trial[...] = point + k[-1]
         lanes.evaluate(lanes.trial, after, 1, lanes.trial_slope)
         lanes.count(len(NODES))
-        return lanes.mean_square(k[-1] / lanes.tolerance + lanes.trial_slope * 0.0)
+        return lanes.mean_square(k[-1] / lanes.tolerance + lanes.trial_slope * 0.0) + self.growth_error(after)
 
     def open(self, after: Real, wanted: Mask) -> Mask:
         """The interpolant has a lower order on stiff components. Its defect, solved for like a stage, is its error."""

@@ -19,9 +19,10 @@ from sask.model.behaviour import Care, make_rules
 from sask.model.problem import Dynamics
 from sask.model.roots import has_cusps, is_root
 from sask.model.rules import ACTING
-from sask.model.structure import Pattern, axes_in, dependences, union
+from sask.model.structure import Dependence, Pattern, axes_in, dependences, may_have_poles, union
 
 _VARYING = ("state", "time", "space", "memory", "dx", "least", "average")
+_STEEP = ("cbrt", "log", "log2", "log10")
 
 
 class Linearisation(ABC):
@@ -83,6 +84,9 @@ class System(ABC):
     def margins(self, point: Vector, out: Vector) -> None:
         call_kernel(self.model.margin_kernel(tracing().width), self.rule_inputs(point), self.arguments, out)
 
+    def barriers(self, point: Vector, out: Vector) -> None:
+        call_kernel(self.model.barrier_kernel(tracing().width), self.rule_inputs(point), self.arguments, out)
+
     def sample(self, point: Vector, out: Vector) -> None:
         """The value of each of the rules' curves."""
         call_kernel(self.model.sample_kernel(tracing().width), self.rule_inputs(point), self.arguments, out)
@@ -126,12 +130,14 @@ class Model(ABC):
         self.equations, self._margins, self._changes = map(
             self._over_rows, (rules.equations, rules.margins, [rules.changes[target] for target in changes])
         )
+        self._barriers, self.barrier_count = self._over_rows(rules.barriers), len(rules.barriers)
         self.samples = self._over_rows([curve.formula for curve in rules.curves])
         self._uncertainties = self._over_rows([curve.uncertainty for curve in rules.curves])
         # For each curve its rows of the memory, with 0 for none.
         self.curves = np.array(
             [[self._leaves[kept].value if kept else 0 for kept in each[2:]] for each in rules.curves], np.int64
         )
+        self.may_have_poles = may_have_poles(self.samples)
         self.curve_count = len(rules.curves)
         self.field_changes = {
             target.value: tree
@@ -185,6 +191,9 @@ class Model(ABC):
     def margin_kernel(self, width: int) -> int:
         return self._kernel("margins", width, list(enumerate(self._margins)))
 
+    def barrier_kernel(self, width: int) -> int:
+        return self._kernel("barriers", width, list(enumerate(self._barriers)), is_minor=True)
+
     def change_kernel(self, width: int) -> int:
         return self._kernel("changes", width, list(enumerate(self._changes)))
 
@@ -213,6 +222,16 @@ class Model(ABC):
     def guarded(self) -> Array:
         """The same where one may be singular."""
         return self._flags(self.dependence.guarded).astype(np.float64)
+
+    @cached_property
+    def steep(self) -> Array:
+        """The same under a root or a logarithm."""
+        bases = [each.args[0] for each in walk(self.equations) if is_root(each) or each.op in _STEEP]
+        return self._flags(union([Dependence(), *dependences(bases, self.states + 1)]).used).astype(np.float64)
+
+    @cached_property
+    def has_steep(self) -> bool:
+        return bool(self.steep[:-1].any())
 
     @property
     @abstractmethod

@@ -6,7 +6,8 @@ from dataclasses import replace
 from enum import IntEnum
 
 from sask.formula.logic import below, both, choice
-from sask.formula.tree import Node, containing, node, number, rewrite, substitute, without_rates
+from sask.formula.tree import Node, containing, node, number, rewrite, substitute, walk, without_rates
+from sask.model.barriers import barriers_of
 from sask.model.breaks import NEVER, Break, gate_switches, pulse_times
 from sask.model.chatter import Chatter
 from sask.model.conditions import SLIVER, margin_of, with_smooth_sides
@@ -16,7 +17,7 @@ from sask.model.following import follow
 from sask.model.lookups import Lookups
 from sask.model.measures import Measures
 from sask.model.problem import Dynamics
-from sask.model.roots import guard_roots, keep_from_negative
+from sask.model.roots import drains, guard_roots, keep_from_negative
 from sask.model.rules import DIRECTION, ELAPSED, GATE, NOW, START, Rules, distance_to
 from sask.model.sliding import Pushes, can_slide, slide
 from sask.model.switches import Surface, Switches
@@ -38,27 +39,30 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
     """With the breaks that are known at the start."""
     rules, has_fields = Rules([], culprits=[event.name for event in dynamics.events]), dynamics.domain is not None
     switches = Switches(rules, has_fields)
-    lookups = Lookups(rules, switches, dynamics.tables, has_fields)
+    lookups = Lookups(rules, switches, dynamics.tables, has_fields, is_located=care >= Care.LOCATED)
     formulas = _Formulas(rules, lookups, dynamics, care)
     equations = formulas.prepared(dynamics.equations)
     rules.equations = frozen = switches.freeze(equations) if care >= Care.LOCATED else equations
+    rules.barriers = barriers_of(frozen) if care and not has_fields else []
     pushes: dict[Surface, Pushes] = {}
     roots: list[Surface] = []
     careful: list[Node] = []
+    drained = drains(equations, _awaited(dynamics)) if care and not has_fields else {}
 
     def take_care() -> None:
         shared = len(rules.memory)
-        roots.extend(guard_roots(rules, switches, equations))
-        sliders = can_slide(switches, equations, rules.equations, has_relays=True)
+        roots.extend(guard_roots(rules, switches, equations, drained))
+        cubes = [each.args[0] for each in walk(equations) if each.op == "cbrt"]
+        sliders = can_slide(switches, equations, rules.equations, [*cubes, *drained.values()])
         rules.equations, found, average = slide(rules.equations, sliders)
         pushes.update(found)
         rules.can_slide = bool(found)
         careful.extend(list(rules.memory)[shared:])
         switches.see_through(SlidingView(switches, sliders, rules.equations, average), sliders)
 
-    jumps = can_slide(switches, equations, frozen, has_relays=False) if care and switches.surfaces else []
+    jumps = can_slide(switches, equations, frozen) if care and switches.surfaces else []
     chatter = Chatter(rules, jumps, frozen)
-    if is_watched := are_watched(dynamics, jumps):
+    if is_watched := are_watched(dynamics, [*(surface.level for surface in jumps), *drained.values()]):
         take_care()
     dynamics = dynamics.watching(_with_plain_lookups if is_watched else lambda tree: without_rates([tree])[0])
     if stop := dynamics.stop and lookups.freeze([formulas.current(dynamics.stop)])[0]:
@@ -102,6 +106,15 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
     for kept in careful:
         rules.memory[kept] = rules.memory.pop(kept)
     return rules, breaks
+
+
+def _awaited(dynamics: Dynamics) -> set[Node]:
+    """What a condition may wait for to fall. Sliding along zero never meets h < 0, and is of no use after a stop."""
+    firsts = [measure.formula for measure in dynamics.measures if measure.kind == "first"]
+    conditions = [*filter(None, (event.when for event in dynamics.events)), *firsts]
+    falling = [part.args[0] for part in walk(conditions) if part.op in ("lt", "not")]
+    stops = [part.args[0] for part in walk(filter(None, [dynamics.stop])) if part.op in ("lt", "le", "not")]
+    return set(walk(falling + stops))
 
 
 def _with_plain_lookups(tree: Node) -> Node:

@@ -14,6 +14,7 @@ Break = tuple[Node, Node]  # a time and a period, both of parameters
 
 _MOVING = ("state", "space", "dx", "memory")
 _SHARP_AT_ZERO = {"exp", "tanh", "cosh", "erf", "erfc", "atan"}
+_STEEP = _SHARP_AT_ZERO | {"expm1", "sinh"}
 _MILD_POWERS = {number(power) for power in range(9)}
 _MOST_INVERSIONS = 64
 _SINGULAR = {"div", "log", "log2", "log10"}
@@ -49,6 +50,11 @@ def pulse_times(equations: Sequence[Node]) -> list[Break]:
                 middles |= dict.fromkeys(_crossings(inner, NEVER))
             elif current.op == "pow" and inner.op in ("sin", "cos") and exponent not in _MILD_POWERS:
                 middles |= dict.fromkeys(_crossings(node("abs", inner) - 1, NEVER))
+    # A diode conducts at the crests of its source alone, whatever else its exponent holds.
+    for wave in walk(each for each in walk(equations) if each.op in _STEEP and each in timed):
+        if wave.op in ("sin", "cos") and wave in timed and wave not in moving:
+            crest = wave.args[0] - math.pi / 2 if wave.op == "sin" else wave.args[0]
+            middles |= dict.fromkeys(_crossings(crest, number(math.pi)))
     return list(middles)
 
 

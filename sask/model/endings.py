@@ -71,7 +71,8 @@ _MESSAGES = {
     "singularity. Solve a little further by method auto, which says where one is.",
     Ending.COARSE_GRID: "{culprit}",
     Ending.STOPPED_ON_COARSE_GRID: "The stop condition was met at t = {t}. {culprit}",
-    Ending.BLOW_UP: "The solution blows up near t = {t}. Check the signs and parameters, or end before that time.",
+    Ending.BLOW_UP: "The solution blows up near t = {t}. Check the signs and parameters, or end before that time. "
+    "If a small state has turned negative that never should, lower atol.",
     Ending.UNDEFINED: "The equations give NaN or infinity at or just after t = {t}. Look for a root or logarithm of "
     "a negative number or a division by zero; guard it, as in sqrt(max(x, 0)), or add a stop condition.",
     Ending.STEP_UNDERFLOW: "The step size underflowed at t = {t}: the solution is singular or jumps there. "

@@ -11,7 +11,7 @@ from sask.model.switches import Surface, are_kept
 
 _TOLERANCES_OFF = 100.0  # that a solution may stray from a switch that it slides on, or below zero under a root
 _PUSH_ROUNDING = 1e-11  # of the jump. A member that has just left a switch must not be caught again by rounding
-_PLAY = 1e-4  # tolerances
+_PLAY, _LEAVING_PLAY = 1e-4, 0.1  # tolerances
 _DRIFT = 16 * sys.float_info.epsilon
 _SLIVER = sys.float_info.min
 
@@ -32,6 +32,10 @@ def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes],
             # Sliding along others may hold it on this one too, where rounding must not take it across.
             drift = node("if", node("lt", jump, sys.float_info.max), _DRIFT * jump * ELAPSED, 0)
             play = node("if", slides_at_all, _PLAY * tolerance_of(surface.level) + drift, 0)
+            if not surface.is_staircase:
+                # While its own side drives it away, only a step's error can take it back across.
+                push = node("if", node("lt", 0, mode), towards.from_above, towards.from_below)
+                play += node("if", both(mode, node("lt", push, 0)), _LEAVING_PLAY * tolerance_of(surface.level), 0)
             seen = margins = [
                 *(node("if", sliding, nearness, margin + play) for margin in margins),
                 *(node("if", sliding, push + _PUSH_ROUNDING * jump, 1) for push in towards),

@@ -36,7 +36,7 @@ class ForeignModel(Model):
         super().__init__(Dynamics((number(0),)), Care.AS_WRITTEN)
         self.states = self.size = size
         self.axes, self.timed, self.uses_time, self.linear = size + 1, True, True, False
-        self.curved = self.guarded = np.ones(size + 1)
+        self.curved = self.guarded = self.steep = np.ones(size + 1)
         self.callback = Callback(lambda points, slopes: evaluate(points[:, : size + 1], slopes[:, :size]))
 
     @cached_property

@@ -5,6 +5,7 @@ Where the argument is linear in t, the time of the next corner is known. Otherwi
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from sask.formula.logic import below, choice, is_finite, where_needed
 from sask.formula.tables import Piece, Table
@@ -16,11 +17,15 @@ from sask.model.rules import CULPRIT, DIRECTION, ELAPSED, RTOL, START, Rules
 from sask.model.switches import Switches
 
 _ROUNDING = 16 * math.ulp(1)
+_MOST_JUMPS = 16  # that are each watched at every step
 _TOLERANCES_OFF = 100.0  # that a state may stray outside a table
 
 
 class Lookups:
-    def __init__(self, rules: Rules, switches: Switches, tables: Sequence[Table], has_fields: bool) -> None:
+    def __init__(
+        self, rules: Rules, switches: Switches, tables: Sequence[Table], has_fields: bool, is_located: bool
+    ) -> None:
+        self._can_slide = is_located and not has_fields
         self._rules, self._switches, self._has_fields = rules, switches, has_fields
         self._culprits = {table.name: place for place, table in enumerate(tables, len(rules.culprits))}
         rules.culprits += self._culprits
@@ -46,6 +51,8 @@ class Lookups:
         rules = self._rules
         if self._is_pointwise(argument) or not containing([argument], "state", "time", "memory"):
             return node("table", argument, value=table.lenient)
+        if self._can_slide and _has_few_jumps(table) and containing([argument], "state"):
+            return _as_switches(table, argument)
         pace, slack = _pace(argument), _slack(table, argument)
         # At a corner, the piece is the one that lies ahead.
         found = table.piece(argument if pace is None else argument + choice(below(pace, 0), -slack, slack))
@@ -111,6 +118,21 @@ class Lookups:
         for formulas in self._pieces:
             fresh = fresh | dict(zip(formulas, substitute([*formulas.values()], fresh), strict=True))
         return fresh
+
+
+def _has_few_jumps(table: Table) -> bool:
+    return len(table.coefficients) == 1 and table.outside != "periodic" and len(table.edges.values) <= _MOST_JUMPS + 2
+
+
+def _as_switches(table: Table, argument: Node) -> Node:
+    """A member can slide along those. The product lets an undefined argument show."""
+    (column,) = table.coefficients
+    first, *values = column.values.tolist()
+    value = number(first)
+    for edge, (before, following) in zip(table.edges.values[1:].tolist(), pairwise([first, *values]), strict=False):
+        if following != before:
+            value = choice(below(argument, edge), value, following)
+    return value + 0 * argument
 
 
 def _pace(argument: Node) -> Node | None:

@@ -117,6 +117,8 @@ class Measures:
             if curve.peak:
                 (value,) = substitute([formula], new_modes)
                 counts = both(is_settled, self._holds_now[is_open])
+                if has_rebounds and not containing([formula], "memory"):  # no step shows where a hop has led
+                    counts = either(counts, both(is_open, denied(AGAIN)))
                 for holds, peak, time in ((below(curve.peak, value), value, TIME), (is_nan(value), value, value)):
                     rules.change(curve.peak, both(counts, holds), peak)
                     rules.change(self._times[curve.peak], both(counts, holds), time)

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 
-from sask.formula.tree import Node, containing, node, number, rewrite, substitute, walk
+from sask.formula.logic import below, both, choice
+from sask.formula.tree import Node, containing, leaf, node, number, rewrite, substitute, walk
 from sask.model.endings import Ending
 from sask.model.following import leeway, tolerance_of
 from sask.model.products import factors, opposite
 from sask.model.ringing import ringing
-from sask.model.rules import DIRECTION, Rules
+from sask.model.rules import DIRECTION, ELAPSED, Rules
 from sask.model.switches import Surface, Switches
 
 _POWERS = ("pow", "mul")
+_AT_ONCE, _PLAY = 1e-8, 0.1  # a share of the time so far, and tolerances
 _VISCOUS = 100.0  # tolerances. A step must resolve that zone, or it can hold what ought to break away
 
 
@@ -37,7 +39,39 @@ def _direction(tree: Node) -> tuple[Node, list[Node]] | None:
     return None
 
 
-def guard_roots(rules: Rules, switches: Switches, equations: Sequence[Node]) -> list[Surface]:
+def drains(equations: Sequence[Node], awaited: set[Node]) -> dict[Node, Node]:
+    """The roots of a state, or of max(state, 0), that stand in its own equation. Each with that state.
+
+    The `awaited` states are left out.
+    """
+    found = {}
+    rooted = containing(equations, "sqrt", "pow")
+    for index, equation in enumerate(equations):
+        state, zero = leaf("state", index), number(0)
+        bases = (state, node("max", state, zero), node("max", zero, state))
+        for root in filter(is_root, walk([equation], lambda part: part not in rooted)):
+            exponent = root.args[-1]
+            if root.args[0] in bases and state not in awaited and (exponent.op != "number" or 0 < exponent.value < 1):
+                found[root] = state
+    return found
+
+
+def _as_valves(switches: Switches, drained: dict[Node, Node]) -> dict[Node, Node]:
+    """A trickle holds a tank far below atol, where no step is stable.
+
+    So its outflow keeps the size that it has one tolerance away, and it slides along zero while less flows in.
+    """
+    valves = {}
+    for root, state in drained.items():
+        whole, side, *exponent = switches.freeze([root, node("sign", state), *root.args[1:]])
+        valve = choice(below(0, side), node(root.op, node("max", state, tolerance_of(state)), *exponent), 0)
+        valves[whole] = choice(both(*(both(below(0, each), below(each, 1)) for each in exponent)), valve, whole)
+    return valves
+
+
+def guard_roots(
+    rules: Rules, switches: Switches, equations: Sequence[Node], drained: dict[Node, Node]
+) -> list[Surface]:
     """Take what is below zero under a root for zero, and watch those that the user has not guarded."""
 
     def clamped(tree: Node) -> Node:
@@ -60,7 +94,7 @@ def guard_roots(rules: Rules, switches: Switches, equations: Sequence[Node]) -> 
             found.append(
                 Surface(root.args[0], _where_used(equations, root, level, switches), 1e-15 * size, mode, False)
             )
-    relays = {} if switches.has_fields else as_relays(switches, equations)
+    relays = {} if switches.has_fields else _as_valves(switches, drained) | as_relays(switches, equations)
     rules.equations = rewrite(substitute(rules.equations, relays), clamped)
     return found
 
@@ -129,11 +163,16 @@ def keep_from_negative(rules: Rules, root: Surface, new_modes: dict[Node, Node],
     is_driven = node("lt", substitute([lowest], new_modes)[0], 0)
     state = root.switch
     if state.op == "state" and not has_fields:
-        rules.margins.append(node("if", root.mode, root.level, 1))
-        below = node("lt", substitute([root.level], new_modes)[0], 0)
+        # A step's error can take a state that rises from zero below it at once. So it gets room once that recurs.
+        play, put_back = (rules.remember((key, root.mode.value), 0) for key in ("play", "put back"))
+        rules.margins.append(node("if", root.mode, root.level + play, 1))
+        is_below = node("lt", substitute([root.level], new_modes)[0], 0)
         rate = substitute([rules.equations[state.value]], {state: number(0)})[0]
         rests = node("le", 0, DIRECTION * rate)
-        rules.change(state, node("and", below, rests), 0)
-        rules.changes[root.mode] = node("or", node("not", below), rests)
+        rules.change(state, node("and", is_below, rests), 0)
+        recurs = both(is_below, node("lt", ELAPSED - put_back, _AT_ONCE * ELAPSED))
+        rules.changes[play] = choice(recurs, _PLAY * tolerance_of(state), 0)
+        rules.change(put_back, is_below, ELAPSED)
+        rules.changes[root.mode] = node("or", node("not", is_below), rests)
     rules.blame(is_driven, root.switch)
     rules.end(is_driven, Ending.NEGATIVE_ROOT)

@@ -54,6 +54,7 @@ class Rules:
     # The value of each leaf at the start, as a formula of parameters.
     memory: dict[Node, Node] = field(default_factory=lambda: {key: number(start) for key, start in RESERVED.items()})
     margins: list[Node] = field(default_factory=list)
+    barriers: list[Node] = field(default_factory=list)  # levels whose zero a step must not leap
     changes: dict[Node, Node] = field(default_factory=dict)  # of states and memory
     # Of fields, point by point. They see the new ACTING, and the rest of the memory as it was.
     field_changes: dict[Node, Node] = field(default_factory=dict)

@@ -17,6 +17,7 @@ from sask.model.switches import Surface, Switches
 _ZERO = number(0)
 _JUMPS = COMPARISONS | {"sign", "floor", "ceil", "mod"}
 _REDUNDANT = 1e-10  # of its first size, below which a pivot is rounding
+_NO_SHARE = 1e-14
 _NEWTON_ROUNDS = 5  # where the rate of a level has a product of shares
 
 
@@ -33,8 +34,13 @@ class Slide(NamedTuple):
     average: Callable[[Sequence[Node]], list[Node]]  # of other formulas, with the same shares
 
 
-def can_slide(switches: Switches, written: Sequence[Node], frozen: Sequence[Node], has_relays: bool) -> list[Surface]:
-    """The surfaces across which the equations jump, unless the level of another jumps there too."""
+def can_slide(
+    switches: Switches, written: Sequence[Node], frozen: Sequence[Node], relays: Sequence[Node] = ()
+) -> list[Surface]:
+    """The surfaces across which the equations jump, unless the level of another jumps there too.
+
+    `relays` are the levels of roots that push back as a sign does, once `guard_roots` has given them a switch.
+    """
 
     def jumping(trees: Sequence[Node]) -> set[Node]:
         jumps = switches.freeze([each for each in walk(trees) if each.op in _JUMPS])
@@ -42,8 +48,7 @@ def can_slide(switches: Switches, written: Sequence[Node], frozen: Sequence[Node
 
     used = set(walk(frozen))
     surfaces = [surface for surface in switches.surfaces.values() if surface.mode in used]
-    # A cube root pushes back as a sign does, once `guard_roots` has given it a switch.
-    signs = [node("sign", *each.args) for each in walk(written) if each.op == "cbrt"] if has_relays else []
+    signs = [node("sign", level) for level in relays]
     modes = jumping([*written, *signs]) - jumping([arg for surface in surfaces for arg in surface.switch.args])
     moving = containing([surface.level for surface in surfaces], "state")
     surfaces = [surface for surface in surfaces if surface.mode in modes and surface.level in moving]
@@ -76,10 +81,12 @@ def slide(equations: Sequence[Node], surfaces: Sequence[Surface]) -> Slide:
         if pin := surface.pin:
             motion[pin[0].value] = node("if", surface.is_sliding, 0, motion[pin[0].value])
     pushes = [Pushes(DIRECTION * low, -DIRECTION * high) for low, high in zip(sides[::2], sides[1::2], strict=True)]
+    # Rounding would make a share of nothing a curve that no samples resolve.
+    plain = {key: node("if", node("lt", node("abs", share), _NO_SHARE), 0, share) for key, share in shares.items()}
     return Slide(
         motion,
         dict(zip(surfaces, pushes, strict=True)),
-        lambda trees: substitute(Blender(surfaces).blend(trees), shares),
+        lambda trees: substitute(Blender(surfaces).blend(trees), plain),
     )
 
 

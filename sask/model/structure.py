@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sask.formula.evaluate import Indices
-from sask.formula.tree import SWITCHES, Node, walk
+from sask.formula.tree import SWITCHES, Node, containing, walk
 
 _ENTIRE = {"sin", "cos", "sinh", "cosh", "exp", "expm1", "erf", "erfc", "tanh", "atan", "asinh"}
+_UNBOUNDED = {"div", "tan", "atanh", "log", "log1p", "log2", "log10"}
 
 
 class Dependence(NamedTuple):
@@ -59,6 +60,18 @@ def _combine(current: Node, parts: list[Dependence]) -> Dependence:
     return Dependence(
         whole.used, whole.used, whole.guarded if harmless else whole.used, True, whole.switches or op in SWITCHES
     )
+
+
+def may_have_poles(trees: Sequence[Node]) -> bool:
+    moving = containing(trees, "row")
+    for part in moving:
+        if part.op == "pow":
+            base, exponent = part.args
+            if base in moving and not (exponent.op == "number" and exponent.value >= 0):
+                return True
+        elif part.op in _UNBOUNDED and part.args[-1] in moving:
+            return True
+    return False
 
 
 def axes_in(mask: int) -> Iterator[int]:

@@ -18,7 +18,7 @@ _NOISE = 1e-14
 _HAIR = 1e-3  # tolerances, by which a member may pass one switch while others settle
 
 
-def are_watched(dynamics: Dynamics, surfaces: Sequence[Surface]) -> bool:
+def are_watched(dynamics: Dynamics, levels: Sequence[Node]) -> bool:
     """Whether anything might count the crossings by which a member finds out that it slides, or see them in x'."""
 
     def states_in(tree: Node) -> frozenset[Node]:
@@ -30,8 +30,8 @@ def are_watched(dynamics: Dynamics, surfaces: Sequence[Surface]) -> bool:
         trees += [*filter(None, [event.when]), *containing(values, "rate")]
     if not dynamics.domain and trees and has_cusps(dynamics.equations):
         return True
-    seen = {states_in(part) for part in walk(trees) if part.op in SWITCHES} if surfaces else set()
-    return any(needed <= states for needed in {states_in(surface.level) for surface in surfaces} for states in seen)
+    seen = {states_in(part) for part in walk(trees) if part.op in SWITCHES} if levels else set()
+    return any(needed <= states for needed in set(map(states_in, levels)) for states in seen)
 
 
 def _without_noise(rate: Node) -> Node:

@@ -23,9 +23,11 @@ from sask.compiler.trace import (
     span,
     spend,
     subroutine,
+    total,
     when,
     where,
 )
+from sask.model.endings import Ending
 from sask.stepping.lanes import ARRIVED, EPSILON, Lanes
 from sask.stepping.method import Method
 
@@ -38,6 +40,8 @@ _MOST_WINDOWS = 64  # that are doubted. A margin that is all rounding would be f
 _MOST_TURNS = 16
 _MOST_PROBES = 150
 _HOP = 1e-9  # of the time so far
+_SPIKE = 1e-3  # of its size, which no other state moves within a hop
+_FAR = 100.0  # tolerances
 
 
 class Crossings:
@@ -61,17 +65,18 @@ class Crossings:
     def _s_at(self, after: Real, theta: Real) -> Real:
         return where(theta >= 1, after, smaller(self._control.s + theta * (after - self._control.s), after))
 
-    def cut(self, after: Real, accepted: Mask) -> Real:
-        """Returns where the step ends: just past its first crossing, if it has one."""
+    def cut(self, after: Real, accepted: Mask) -> tuple[Real, Real]:
+        """Returns where the step ends, and at which share: just past its first crossing, if it has one."""
         low, high = self._bracket(after, accepted)
-        reached = Cell(after)
+        reached, share = Cell(after), Cell(real(1.0))
         with when(high <= 1):
             crossed = high <= 1
             theta = self._narrow(after, low, high)
             self._look(after, theta, crossed, self._seen)
             reached.update(crossed, self._s_at(after, theta))
+            share.update(crossed, theta)
             self._control.update(crossed, arrival=ARRIVED)
-        return reached.value
+        return reached.value, share.value
 
     def move_back(self) -> None:
         """Put the state at the crossing in `lanes.trial`, once the interpolant has no more use for that."""
@@ -133,7 +138,9 @@ class Crossings:
         lanes, control = self._lanes, self._control
         low, high, side, probes = Cell(first_low), Cell(first_high), Cell(real(0.0)), Cell(Index.of(0))
         coarsest = where(Flag.of(lanes.model.uses_time), lanes.rounding(control.s), 4 * EPSILON * control.s)
-        finest = coarsest / (after - control.s) + 1e-20
+        # The upstroke of a spike moves by many tolerances within a rounding of time.
+        sweep = largest(abs(lanes.trial - lanes.x) / lanes.tolerance)
+        finest = smaller(coarsest / (after - control.s), 1 / sweep) + 1e-20
         with repeat() as go_on_if:
             width = high.value - low.value
             going = (width > 4 * EPSILON * high.value + finest) & (probes.value < _MOST_PROBES)
@@ -155,17 +162,40 @@ class Crossings:
         return high.value
 
     def hop(self, stuck: Mask) -> Mask:
-        """A switch on the edge of the equations' domain can be neared, but no step crosses it. Returns who got over."""
+        """Some levels can be neared, but no step crosses them. Returns who got over.
+
+        One lies on the edge of the equations' domain, or a spike reaches it in less than a rounding of time.
+        """
         lanes, control, probe, hopped = self._lanes, self._control, self._probe, Cell(nowhere())
         with when(stuck):
-            s = smaller(control.s * (1 + _HOP), control.limit)
-            probe[...] = lanes.x + lanes.signed(s) * lanes.slope
-            probe[lanes.size] = lanes.time_at(s)
-            lanes.system.margins(probe, self._seen)
-            hopped.value = stuck & _any(self._seen < 0)
+            reach = smaller(control.s * (1 + _HOP), control.limit) - control.s
+            low, high = Cell(real(0.0)), Cell(reach)
+            for _ in span(_MOST_PROBES):
+                middle = (low.value + high.value) / 2
+                is_past = self._is_past(middle)
+                low.update(~is_past, middle)
+                high.update(is_past, middle)
+            is_steep = abs(reach * lanes.slope) > _SPIKE * abs(lanes.x)
+            runs_away = largest(where(is_steep & (_SPIKE * abs(lanes.x) > lanes.atol), 1.0, 0.0)) > 0
+            runs_away |= control.ending.equals(Ending.BLOW_UP)
+            length = where(runs_away, high.value, reach)
+            is_past = self._is_past(length)
+            # A straight line is the path only while one state alone moves.
+            moved = total(
+                where(abs(probe - lanes.x) > _FAR * (lanes.atol + lanes.setup.solver.rtol * abs(lanes.x)), 1.0, 0.0)
+            )
+            hopped.value = stuck & is_past & ~(runs_away & (moved > 1))
             lanes.x.update(hopped.value, probe)
-            control.update(hopped.value, s=s, arrival=ARRIVED, ending=0)
+            control.update(hopped.value, s=smaller(control.s + length, control.limit), arrival=ARRIVED, ending=0)
         return hopped.value
+
+    def _is_past(self, length: Real) -> Mask:
+        """Whether a margin is crossed that far along the slope, where it leaves the probe."""
+        lanes, control = self._lanes, self._control
+        self._probe[...] = lanes.x + control.direction * length * lanes.slope
+        self._probe[lanes.size] = lanes.time_at(control.s + length)
+        lanes.system.margins(self._probe, self._seen)
+        return _any(self._seen < 0)
 
 
 def _any(holds: Vector) -> Mask:

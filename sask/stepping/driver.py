@@ -15,6 +15,7 @@ from sask.compiler.trace import (
     lanes_of,
     larger,
     nowhere,
+    real,
     repeat,
     smaller,
     spend,
@@ -24,6 +25,7 @@ from sask.compiler.trace import (
     where,
 )
 from sask.model.endings import FIRST_FAILURE, Ending
+from sask.stepping.barriers import Barriers
 from sask.stepping.changes import settle
 from sask.stepping.crossings import Crossings
 from sask.stepping.glances import Glances
@@ -34,6 +36,7 @@ from sask.stepping.outputs import Outputs
 from sask.stepping.resolution import watch
 from sask.stepping.seating import Seating
 
+_LEAP = 1e6  # the squared error for which a leap counts
 _NO_TIME = 1e-9  # of the time so far and the step
 _LOCATED_WITHIN = 256.0  # roundings of time
 _SHORT = 1e-6  # of the span
@@ -51,6 +54,7 @@ class Driver:
             shift,
         )
         self._outputs, self._crossings = Outputs(lanes, method, shift), Crossings(lanes, method)
+        self._barriers = None if lanes.system.is_flat else Barriers(lanes)
         self._measures = Measures(lanes, method) if is_measured else None
         stages = method.keep_stages() if is_measured and not tracing().flat else None
         self._glances = Glances(lanes, stages) if stages else None
@@ -118,6 +122,9 @@ class Driver:
         after = method.aim()
         error = Cell(method.attempt(after))
         spend(method.work * tracing().width // 8)
+        if self._barriers:
+            with when(self._model.barrier_count):
+                error.update(self._barriers.are_leapt(after, (error.value <= 1) & lanes.occupied), _LEAP)
         reached = Cell(where((error.value <= 1) & lanes.occupied, after, np.nan))
         watched, waiting = self._choose_watched(after, reached) if self._measures else (None, nowhere())
         with when(Flag.of(has_margins if watched is None else watched) | Flag.of(control.mark < reached.value)):
@@ -165,12 +172,13 @@ class Driver:
             # Crossings and measures need an interpolant that is as good as the step, so the step is taken back.
             error.update(watched & inaccurate.value, 1e3)
             reached.update(watched & inaccurate.value, np.nan)
-            accepted = watched & ~inaccurate.value
+            accepted, share = watched & ~inaccurate.value, Cell(real(1.0))
             with when(self._model.margin_count):
-                reached.update(accepted, self._crossings.cut(after, accepted))
+                end, share.value = self._crossings.cut(after, accepted)
+                reached.update(accepted, end)
             inaccurate.value &= ~watched
             if self._measures:
-                self._measures.take(after, where(watched, reached.value, np.nan))
+                self._measures.take(after, where(accepted, share.value, np.nan))
         # An output at the time of a change shows the state after it.
         roundings = where(control.arrival > 0, _LOCATED_WITHIN, where(reached.value >= control.limit, 1.0, 0.0))
         bound = reached.value - roundings * lanes.rounding(reached.value)
@@ -189,7 +197,11 @@ class Driver:
         shorter = larger(0.1 * attempted, _NO_TIME * (10 * control.s + 1e-3 * control.span))
         longest = where(control.restless > 1, shorter, where(after < control.limit, attempted, np.inf))
         control.update(accepted & (control.arrival > 0), step=smaller(longest, control.step))
+        # Within one rounding of time a formula of t stands still, and may have the wrong sign.
+        stands_still = accepted & (control.chatter > 1) & (length <= 0)
+        control.update(stands_still, s=smaller(control.s + self._lanes.rounding(control.s), control.limit))
         is_stuck = control.ending.equals(Ending.UNDEFINED) | control.ending.equals(Ending.STEP_UNDERFLOW)
+        is_stuck |= control.ending.equals(Ending.BLOW_UP)
         control.update(self._crossings.hop(is_stuck), chatter=control.chatter + 1)
         helpless = self._lanes.ask_for_care(self._lanes.occupied & (control.chatter >= _CHATTER_BEFORE_CARE))
         limit = _CHATTER_BEFORE_FAILURE + 4 * self._model.margin_count

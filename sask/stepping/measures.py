@@ -50,13 +50,23 @@ _TO_MEAN = sum(row / (power + 1) for power, row in enumerate(_TO_POWERS) if powe
 _TOLERANCES = 10.0  # for the last coefficients, which far exceed the error
 _OVERSHOOT = 0.7  # the most by which the polynomial can pass its samples, as a share of their range
 _NARROWEST = 2.0**-40
-_POLE, _TIGHT = 1e4, 1e-6
+_POLE, _NARROW, _TIGHT, _FOR_POLES = 1e4, 1e-3, 1e-6, 1e-8
 _PATIENCE, _MOST_PARTS = 1 << 10, 1 << 17  # parts of one step. A curve that the most do not resolve has no value
 _MOST_ITERATIONS = 40
 
 
 def _floor(setup: Setup) -> float:
     return 1e-4 * float(setup.atol.min()) + TINY
+
+
+def tolerance_of_curves(setup: Setup) -> float:
+    """A loose one would take the flank of a pole for resolved."""
+    return min(setup.solver.rtol, _FOR_POLES) if setup.model.may_have_poles else setup.solver.rtol
+
+
+def _noise(setup: Setup) -> float:
+    """The share of a curve's uncertainty that is not worth resolving."""
+    return 1e-4 * tolerance_of_curves(setup) / setup.solver.rtol
 
 
 class _Fit:
@@ -109,10 +119,10 @@ class Measures:
         self._uncertainties, self._usual = Vector(self._count, by_lane=True), Vector(self._count, by_lane=True)
         self._part = _Part()
 
-    def take(self, after: Real, reached: Real) -> None:
-        """Of the step to `after`, as far as `reached`, which is NaN where it is not accepted."""
+    def take(self, after: Real, end: Real) -> None:
+        """Of the step to `after`, as far as the share `end`, which is NaN where it is not accepted."""
         lanes, s = self._lanes, self._lanes.control.s
-        length, end = after - s, (reached - s) / (after - s)
+        length = after - s
         first, width, going, parts = Cell(real(0.0)), Cell(end), Cell(end > 0), Cell(Index.of(0))
         with repeat() as go_on_if:
             go_on_if(going.value)
@@ -152,7 +162,7 @@ class Measures:
 
     def _doubt(self, asked: Mask, part: Real, parts: Index) -> Mask:
         """The members for which some curve is not resolved."""
-        is_doubted, is_rough, rtol = Cell(nowhere()), Cell(nowhere()), self._lanes.setup.solver.rtol
+        is_doubted, is_rough, rtol = Cell(nowhere()), Cell(nowhere()), derived(tolerance_of_curves, self._lanes.setup)
         for curve in span(self._count):
             fit = self._fit(curve)
             is_doubted.value |= asked & ~(fit.error <= abs(fit.samples[_MIDDLE]) * (_TOLERANCES * rtol))
@@ -164,7 +174,7 @@ class Measures:
             for curve in span(self._count):
                 fit = self._fit(curve)
                 highest, lowest = reduce(larger, fit.samples), reduce(smaller, fit.samples)
-                floor = self._uncertainties[curve] * where(is_patient, 1e-4, 1.0) + least
+                floor = self._uncertainties[curve] * where(is_patient, derived(_noise, self._lanes.setup), 1.0) + least
                 is_coarse = fit.error > _TOLERANCES * (larger(highest, -lowest) * rtol + floor)
                 # An infinite end, as of log(x) from 0, says nothing of the rest.
                 fails = is_doubted.value & (is_coarse | (finite(highest) & (lowest <= -np.inf)))
@@ -181,7 +191,7 @@ class Measures:
         around = larger(abs(fit.samples[_MIDDLE - 1]), abs(fit.samples[_MIDDLE + 1]))
         usual = self._usual[curve] = where(parts.equals(0), around, self._usual[curve])
         is_large = size > _POLE * (usual + derived(_floor, self._lanes.setup))
-        return (part < _TIGHT) & (fit.error > _TIGHT * size) & is_large
+        return (part < _NARROW) & (fit.error > _TIGHT * size) & is_large & Flag.of(self._lanes.model.may_have_poles)
 
     def _gather(self, curve: Any) -> None:
         memory, (is_open, peak, area) = self._memory, (self._rows[3 * curve + entry] for entry in range(3))
