@@ -1,8 +1,10 @@
 """Chooses a method for a model, and another for each member's stiff stretches."""
 
+from dataclasses import replace
+
 from sask.methods import dop853, implicit, sask_by_tolerance
 from sask.methods.etdrk4 import Etdrk4
-from sask.methods.field_pairs import FieldDop853, FieldRodas5p, starts_implicitly
+from sask.methods.field_pairs import BoxesAfterModes, FieldDop853, FieldRodas5p, starts_implicitly
 from sask.methods.modal import in_modes
 from sask.model.base import Model
 from sask.stepping.method import Scheme, register
@@ -24,5 +26,7 @@ def choose(model: Model, solver: Solver) -> tuple[Scheme, ...]:
         return by_modes or in_boxes
     if by_modes and solver.rtol >= _LOOSE:
         by_modes = in_modes(Etdrk4, model)
+    if by_modes:
+        in_boxes = tuple(replace(scheme, method=BoxesAfterModes) for scheme in in_boxes)
     # One LU a step is faster than SASK's general path for as long as its matrix fits.
     return (by_modes or (Scheme(FieldDop853),)) + (linearised or in_boxes)

@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
-from sask.compiler.trace import Flag, Mask, Real, Vector, derived, larger, where
+from sask.compiler.trace import Flag, Mask, Real, Vector, derived, larger, real, spent, where
+from sask.koopman.box import Box
 from sask.methods import dop853
 from sask.methods.modal import has_modes, wait_after
 from sask.methods.rodas5p import Rodas5p
+from sask.methods.sask_by_tolerance import TightSask
 from sask.model.base import Model
 from sask.model.field import FieldModel
 from sask.stepping.lanes import Lanes
@@ -47,3 +49,24 @@ class FieldRodas5p(Rodas5p):
         trial = derived(_TRIALS.__getitem__, model.diffusion_order)
         is_long = (control.steps > trial) & (control.span - after > step * trial)
         return where(Flag.of(derived(starts_implicitly, model)), where(is_long, 1.0, 0.0), evidence)
+
+
+class BoxesAfterModes(TightSask):
+    """Krylov's method seldom beats the modes, so it gives back a member whose pace it does not match."""
+
+    patience = Rodas5p.patience
+
+    def __init__(self, lanes: Lanes, *boxes: type[Box]) -> None:
+        super().__init__(lanes, *boxes)
+        self._pace, self._last_work = Vector(1), Vector(1)
+        self.kept = [self._pace]
+
+    def attempt(self, after: Real) -> Real:
+        before = spent()
+        error = super().attempt(after)
+        self._last_work[0] = real(spent() - before)
+        return error
+
+    def misfit(self, after: Real, asked: Mask) -> Real:
+        is_slower = (after - self.control.s) * self._pace[0] < self._last_work[0]
+        return where(is_slower & (after < self.control.limit), 1.0, 0.0)

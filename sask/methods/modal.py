@@ -19,6 +19,7 @@ _WATCHED_SHARE = 1 / 64  # of the span: steps that are exact can be too long to 
 _KEPT_GROWTH = 1.3  # a step that could grow by less stays as it is, which saves finding the flow anew
 _STEPS_WORTH_SAVING = 2000
 _IMPLICIT_RUN = 30  # steps of an implicit method that the rest of a run must cost, for a trial of it to pay
+_BOX_STEP = 2000  # evaluations that a step in SASK's boxes is typically worth
 _REMEMBERED = 30  # steps, after the remainder's stiffness last limited one
 
 
@@ -41,11 +42,16 @@ def _step_work(model: Any, evaluations: int) -> float:
     return evaluations * (transforms + model.pointwise_cost + 2 * model.size * split.block)
 
 
+def _has_lu(setup: Setup) -> bool:
+    return setup.solver.method == "auto" and setup.model.factoring_cost < np.inf
+
+
 def _implicit_step(setup: Setup, evaluations: int) -> float:
-    """Its work in steps of this method, or 0 if no implicit method takes over."""
-    model = setup.model
-    has_one = setup.solver.method == "auto" and model.factoring_cost < np.inf
-    return Rodas5p.step_work(model) / _step_work(model, evaluations) if has_one else 0.0
+    """The work of a step of the scheme that takes over, in steps of this one."""
+    if _has_lu(setup):
+        return Rodas5p.step_work(setup.model) / _step_work(setup.model, evaluations)
+    # Outside `auto`, boxes that prove slower do not give a member back.
+    return _BOX_STEP / evaluations * (1 if setup.solver.method == "auto" else 10)
 
 
 def wait_after(returns: Real, implicit_step: Any) -> Real:
@@ -130,5 +136,7 @@ class Modal(Adaptive):
         split = model.semilinear.split
         self._pace[0] = real(derived(_step_work, model, self.evaluations)) / step
         is_far = control.span - after > step * derived(max, _STEPS_WORTH_SAVING, _IMPLICIT_RUN * self._implicit_step)
-        can_help = Flag.of(split.remainder_order <= 0) | (Flag.of(self._implicit_step > 0) & Flag.of(split.is_real))
+        can_help = Flag.of(split.remainder_order <= 0) | (
+            Flag.of(derived(_has_lu, self.lanes.setup)) & Flag.of(split.is_real)
+        )
         return where(is_far & (control.held_back > 0) & can_help, 1.0, 0.0)

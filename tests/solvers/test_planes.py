@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 import sask
-from support.solving import ADAPTIVE, make_spec, quietly, with_solvers
+from support.solving import ADAPTIVE, make_spec, quietly, solve, with_solvers
 from support.specs import assert_refused, field
 
 
@@ -90,3 +90,11 @@ def test_what_has_no_meaning_is_refused():
     assert_refused(on_plane({"u": "y"}, {"u": 0}, parameters={"y": 1}), "y is the position")
     assert_refused(on_plane({"u": "u_xx"}, {"u": 0}, boundary={"u": {"left": "u = 0"}}), "periodic")
     assert_refused(on_plane({"u": 0}, {"u": [[1, 2]]}), "16 lists")
+
+
+def test_a_long_reaction_on_a_plane_stays_with_its_modes():
+    axes = {name: {"interval": [0, "2*pi"], "points": 48} for name in "xy"}
+    time, initial = {"end": 3000, "outputs": 1}, {"u": "0.5 + 0.1*sin(x)*cos(y)"}
+    result = solve({"u": "lap(u) + u - u^3"}, initial, time, {"rtol": 1e-5}, domain=axes)
+    np.testing.assert_allclose(result.y, 1, atol=1e-4)
+    assert result.member(0)["method"] == "etdrk4"
