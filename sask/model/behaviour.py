@@ -8,7 +8,7 @@ from enum import IntEnum
 from sask.formula.logic import below, both, choice
 from sask.formula.tree import Node, containing, node, number, rewrite, substitute, walk, without_rates
 from sask.model.barriers import barriers_of
-from sask.model.breaks import NEVER, Break, gate_switches, pulse_times
+from sask.model.breaks import NEVER, Break, gate_switches, next_crests, pulse_times
 from sask.model.chatter import Chatter
 from sask.model.conditions import SLIVER, margin_of, with_smooth_sides
 from sask.model.endings import Ending
@@ -43,6 +43,8 @@ def make_rules(dynamics: Dynamics, care: Care) -> tuple[Rules, list[Break]]:
     formulas = _Formulas(rules, lookups, dynamics, care)
     equations = formulas.prepared(dynamics.equations)
     rules.equations = frozen = switches.freeze(equations) if care >= Care.LOCATED else equations
+    for distance in next_crests(equations) if care and not has_fields else ():
+        rules.wake_at(distance)
     rules.barriers = barriers_of(frozen) if care and not has_fields else []
     pushes: dict[Surface, Pushes] = {}
     roots: list[Surface] = []
@@ -112,9 +114,13 @@ def _awaited(dynamics: Dynamics) -> set[Node]:
     """What a condition may wait for to fall. Sliding along zero never meets h < 0, and is of no use after a stop."""
     firsts = [measure.formula for measure in dynamics.measures if measure.kind == "first"]
     conditions = [*filter(None, (event.when for event in dynamics.events)), *firsts]
-    falling = [part.args[0] for part in walk(conditions) if part.op in ("lt", "not")]
-    stops = [part.args[0] for part in walk(filter(None, [dynamics.stop])) if part.op in ("lt", "le", "not")]
-    return set(walk(falling + stops))
+    falling = [part for part in walk(conditions) if part.op in ("lt", "not")]
+    stops = [part for part in walk(filter(None, [dynamics.stop])) if part.op in ("lt", "le", "not")]
+    return set(walk(part.args[0] for part in falling + stops if not _has_positive_level(part)))
+
+
+def _has_positive_level(test: Node) -> bool:
+    return test.args[0].op == "state" and test.args[-1].op == "number" and test.args[-1].value > 0
 
 
 def _with_plain_lookups(tree: Node) -> Node:

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from sask.formula.tree import SWITCHES, TIME, Node, containing, node, number, substitute, walk
+from sask.formula.derivative import along
+from sask.formula.tree import SWITCHES, TIME, Node, containing, leaf, node, number, substitute, walk
 from sask.model.algebra import expand
 from sask.model.products import with_plain_signs
-from sask.model.rules import GATE
+from sask.model.rules import DIRECTION, ELAPSED, GATE
 
 NEVER = number(0)  # the period of a break that does not repeat
 
@@ -19,6 +20,7 @@ _MILD_POWERS = {number(power) for power in range(9)}
 _MOST_INVERSIONS = 64
 _SINGULAR = {"div", "log", "log2", "log10"}
 _HAIR = 2.0**-40  # of the way to the gate
+_AT_CREST = 1e-4  # of the way to the next
 _TURN = number(2 * math.pi)
 
 
@@ -50,12 +52,32 @@ def pulse_times(equations: Sequence[Node]) -> list[Break]:
                 middles |= dict.fromkeys(_crossings(inner, NEVER))
             elif current.op == "pow" and inner.op in ("sin", "cos") and exponent not in _MILD_POWERS:
                 middles |= dict.fromkeys(_crossings(node("abs", inner) - 1, NEVER))
+        if current.op == "div" and current.args[1] in timed:  # a bell, as 1/(1 + (t/width)^2)
+            for power in walk(current.args[1:]):
+                if power.op == "pow" and power.args[0] in timed and power not in moving:
+                    middles |= dict.fromkeys(_crossings(power.args[0], NEVER))
     # A diode conducts at the crests of its source alone, whatever else its exponent holds.
-    for wave in walk(each for each in walk(equations) if each.op in _STEEP and each in timed):
-        if wave.op in ("sin", "cos") and wave in timed and wave not in moving:
-            crest = wave.args[0] - math.pi / 2 if wave.op == "sin" else wave.args[0]
-            middles |= dict.fromkeys(_crossings(crest, number(math.pi)))
+    for phase in _steep_phases(equations):
+        if not containing([phase], *_MOVING):
+            middles |= dict.fromkeys(_crossings(phase, number(math.pi)) if containing([phase], "time") else ())
     return list(middles)
+
+
+def _steep_phases(equations: Sequence[Node]) -> list[Node]:
+    """Of the waves within an exponent or the like. Each is a multiple of π at its wave's crests and troughs."""
+    parts = walk(each for each in walk(equations) if each.op in _STEEP)
+    return [each.args[0] - (math.pi / 2 if each.op == "sin" else 0) for each in parts if each.op in ("sin", "cos")]
+
+
+def next_crests(equations: Sequence[Node]) -> list[Node]:
+    """The distances at which those whose phase holds a state next turn, if they keep their present pace."""
+    turns = [phase * (1 / math.pi) for phase in _steep_phases(equations) if containing([phase], "state")]
+    motion = {leaf("state", index): rate for index, rate in enumerate(equations)} | {TIME: number(1)}
+    distances = []
+    for turn, rate in zip(turns, along(turns, motion) if turns else (), strict=True):
+        ahead = turn * node("sign", DIRECTION * rate)
+        distances.append(ELAPSED + (node("floor", ahead + _AT_CREST) + 1 - ahead) / node("abs", rate))
+    return distances
 
 
 def _gated(switch: Node, args: list[Node]) -> Node:

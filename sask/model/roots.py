@@ -40,7 +40,7 @@ def _direction(tree: Node) -> tuple[Node, list[Node]] | None:
 
 
 def drains(equations: Sequence[Node], awaited: set[Node]) -> dict[Node, Node]:
-    """The roots of a state, or of max(state, 0), that stand in its own equation. Each with that state.
+    """The roots of a multiple of a state, or of max(state, 0), in its own equation. Each with that state.
 
     The `awaited` states are left out.
     """
@@ -51,7 +51,10 @@ def drains(equations: Sequence[Node], awaited: set[Node]) -> dict[Node, Node]:
         bases = (state, node("max", state, zero), node("max", zero, state))
         for root in filter(is_root, walk([equation], lambda part: part not in rooted)):
             exponent = root.args[-1]
-            if root.args[0] in bases and state not in awaited and (exponent.op != "number" or 0 < exponent.value < 1):
+            above, under = factors(root.args[0])
+            moving = containing([*above, *under], "state", "time")
+            is_multiple = [each in bases for each in above if each in moving] == [True] and moving.isdisjoint(under)
+            if is_multiple and state not in awaited and (exponent.op != "number" or 0 < exponent.value < 1):
                 found[root] = state
     return found
 
@@ -64,8 +67,11 @@ def _as_valves(switches: Switches, drained: dict[Node, Node]) -> dict[Node, Node
     valves = {}
     for root, state in drained.items():
         whole, side, *exponent = switches.freeze([root, node("sign", state), *root.args[1:]])
-        valve = choice(below(0, side), node(root.op, node("max", state, tolerance_of(state)), *exponent), 0)
-        valves[whole] = choice(both(*(both(below(0, each), below(each, 1)) for each in exponent)), valve, whole)
+        (base,) = substitute(root.args[:1], {state: node("max", state, tolerance_of(state))})
+        (unit,) = substitute(root.args[:1], {state: number(1)})
+        valve = choice(below(0, side), node(root.op, base, *exponent), 0)
+        is_steep = both(below(0, unit), *(both(below(0, each), below(each, 1)) for each in exponent))
+        valves[whole] = choice(is_steep, valve, whole)
     return valves
 
 
@@ -172,6 +178,7 @@ def keep_from_negative(rules: Rules, root: Surface, new_modes: dict[Node, Node],
         rules.change(state, node("and", is_below, rests), 0)
         recurs = both(is_below, node("lt", ELAPSED - put_back, _AT_ONCE * ELAPSED))
         rules.changes[play] = choice(recurs, _PLAY * tolerance_of(state), 0)
+        rules.blame(recurs, root.switch)
         rules.change(put_back, is_below, ELAPSED)
         rules.changes[root.mode] = node("or", node("not", is_below), rests)
     rules.blame(is_driven, root.switch)

@@ -29,13 +29,21 @@ def test_a_removable_singularity_is_passed():
 
 
 @with_solvers(STIFFLY_STABLE)
-def test_a_rectifier_conducts_at_every_crest(solver):
+@pytest.mark.parametrize("phase", ["100*pi*t", "p"])
+def test_a_rectifier_conducts_at_every_crest(solver, phase):
     def rate(t, v):
         return 1e-10 * np.expm1(np.minimum((10 * np.sin(100 * np.pi * t) - v) / 0.02585, 200)) - 10 * v
 
-    result = solve({"v": "1e-10*(exp((10*sin(100*pi*t) - v)/0.02585) - 1) - 10*v"}, {"v": 0}, 1, solver)
+    equations = {"v": f"1e-10*(exp((10*sin({phase}) - v)/0.02585) - 1) - 10*v", "p": "100*pi"}
+    result = solve(equations, {"v": 0, "p": 0}, 1, solver)
     cycle = solve_ivp(rate, (0, 0.04), [0], "LSODA", [0.03, 0.04], rtol=1e-10, atol=1e-10, max_step=1e-4).y[0]
     np.testing.assert_allclose(result.y[0, 3:, 0], np.tile(cycle, 49), rtol=1e-6)
+
+
+def test_no_bell_of_a_train_is_missed():
+    area = 200 * quad(lambda t: 1 / (1 + (np.sin(t) / 0.01) ** 4), 0, np.pi / 2, points=[0.01, 0.1], epsabs=1e-13)[0]
+    result = solve({"v": "1/(1 + (sin(t)/0.01)^4)"}, {"v": 0}, "100*pi", {"rtol": 1e-6})
+    assert result.y[0, -1, 0] == pytest.approx(area, rel=1e-3)
 
 
 def test_check_points_do_not_fall_in_step_with_a_forcing():
@@ -75,7 +83,7 @@ def test_a_spike_reaches_its_threshold_within_a_rounding_of_time(solver, thresho
 def test_a_tank_runs_dry_and_fills_again_many_times(solver, tolerances):
     waves = np.array([0.04, 0.0565, 0.125, 0.185])
     spec = make_spec(
-        {"h": "max(0, 2*sin(w*t)) - 2*sqrt(h)"},
+        {"h": "max(0, 2*sin(w*t)) - sqrt(4*h)"},
         {"h": 0},
         1000,
         solver | tolerances,
