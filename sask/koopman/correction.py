@@ -168,6 +168,7 @@ class Corrector:
             left = change.value * where(ratio < 0.5, ratio / (1 - ratio), 1.0)
             converged.value |= going.value & (left <= derived(max, 0.03, 10 * EPSILON / self._rtol))
             diverges = ~(ratio < where(change.value > 1e3, 0.6, 1.0)) & (turn.value > 1)
+            diverges |= change.value > 1 / EPSILON  # taking it back would leave more than a tolerance of rounding
             going.value &= ~(converged.value | diverges) & finite(change.value)
             turn.value += 1
         return converged.value

@@ -14,7 +14,7 @@ _FUNCTIONS = 4
 
 class Etdrk4(Modal):
     name = "etdrk4"
-    order = 4
+    checks, order = 2, 4
     safety = 0.85
     evaluations = 5
 
@@ -65,7 +65,7 @@ class Etdrk4(Modal):
         cubic = (self._earlier - a - back * (b + back * c)) * (1 / (back * (back - 0.5) * (back - 1)))
         # With no step before, the parabola's own bend stands in.
         modes.combine(point, None, [(whole[1], where(back < 0, cubic, c) * (h / 64))])
-        return moved / 36 + modes.in_tolerances(point, self._end)
+        return self.aliasing.spoil(after, moved / 36 + modes.in_tolerances(point, self._end))
 
     def is_held_back(self, error: Real) -> Mask:
         return ~finite(error) | (self._stiffness[0] > 1)

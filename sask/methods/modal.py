@@ -8,6 +8,7 @@ import numpy as np
 from sask.compiler.trace import Flag, Mask, Real, Vector, derived, larger, real, smaller, when, where
 from sask.koopman.modal_flows import modes_of
 from sask.koopman.modes import Modes
+from sask.methods.aliasing import Aliasing
 from sask.methods.rodas5p import Rodas5p
 from sask.model.base import Model
 from sask.model.field import FieldModel
@@ -61,6 +62,7 @@ def wait_after(returns: Real, implicit_step: Any) -> Real:
 
 class Modal(Adaptive):
     evaluations: ClassVar[int]  # in a typical step
+    checks: ClassVar[int]  # even points after the start, at which it takes the remainder
     work = 1000
 
     def __init__(self, lanes: Lanes, modes: type[Modes], functions: int) -> None:
@@ -70,6 +72,7 @@ class Modal(Adaptive):
         self.longest_share = derived(min, self.longest_share, derived(_longest_share, lanes.model))
         self._implicit_step = derived(_implicit_step, lanes.setup, self.evaluations)
         self._pace = Vector(1)  # work for a unit of time. An implicit method that takes over finds it in its own
+        self.aliasing = Aliasing(lanes, self.checks)
         self.kept = [self._pace, self.start, self.start_remainder]
 
     @property
@@ -114,6 +117,10 @@ class Modal(Adaptive):
         lanes = self.lanes
         self.modes.last_state(lanes.trial)
         lanes.trial_slope[...] = (lanes.trial - lanes.x) * (1 / self.h)
+
+    def accept(self, accepted: Mask, reached: Real) -> None:
+        self.aliasing.accept(accepted, reached)
+        super().accept(accepted, reached)
 
     def start_from(self, state: Vector, remainder: Vector) -> None:
         self.start[...], self.start_remainder[...] = state, remainder

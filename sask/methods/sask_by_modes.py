@@ -63,7 +63,7 @@ def _taylor_weight(j: Any, k: Any, m: Any) -> Real:
 
 class SaskByModes(Modal):
     name = "sask"
-    order = CHECKS + 1
+    checks, order = CHECKS, CHECKS + 1
     safety = 0.8
     evaluations = 4 * CHECKS
 
@@ -132,7 +132,7 @@ class SaskByModes(Modal):
         miss = mix(_OMISSION, [self._remainder(side, m) for m in range(CHECKS + 1)]) * (2 * self._interval)
         modes.combine(self._spare, None, [(self._functions[1], miss)])
         error = modes.in_tolerances(self._spare, end)
-        return where(left.value > _ENOUGH, np.inf, error + 0.0 * left.value)
+        return self.aliasing.spoil(after, where(left.value > _ENOUGH, np.inf, error + 0.0 * left.value))
 
     def factor(self, error: Real) -> Real:
         smooth = smaller(

@@ -18,7 +18,6 @@ from sask.compiler.trace import (
     real,
     rough_power,
     smaller,
-    span,
     spent,
     sqrt,
     total,
@@ -26,11 +25,11 @@ from sask.compiler.trace import (
     when,
     where,
 )
-from sask.formula.evaluate import Array
 from sask.koopman.box import Box
 from sask.koopman.correction import Corrector
 from sask.koopman.kinds import level_one, on_grid
 from sask.methods import dop853
+from sask.methods.aliasing import Aliasing
 from sask.methods.modal import in_modes
 from sask.methods.sask_by_modes import SaskByModes
 from sask.model.base import Model
@@ -43,8 +42,6 @@ _TIGHT = 2e-9  # the rtol below which more check points pay
 # In lanes the exponential costs as much as dozens of steps by the series. So a member is held to a stiffness that the
 # series can take for that many steps, before it is taken for stiff.
 _SERIES_STIFFNESS, _MOST_HELD_BACK = 7.0, 40
-_NEW_LENGTH = 1.5  # times the step before
-_GOLDEN, _ROUNDING = 0.3819660112501051, 1e-12
 _PINNED = 30.0  # times as far as a state has moved, which its slope would have taken it
 
 
@@ -73,15 +70,6 @@ def _is_linear(setup: Setup) -> bool:
     return setup.model.linear and (setup.solver.level or 1) == 1 and not setup.model.margin_count
 
 
-def _against_odd_point(checks: int) -> tuple[Array, Array]:
-    """Shares of a step. Their weights give what the even ones miss at the last, and their two highest differences."""
-    even = np.linspace(0, 1, checks + 1)
-    odd = even[checks // 2] + _GOLDEN / checks
-    fit = [np.prod((odd - np.delete(even, j)) / (even[j] - np.delete(even, j))) for j in range(checks + 1)]
-    differences = (np.append(np.diff(np.eye(checks + 1), order, axis=0)[0], 0) for order in (checks, checks - 1))
-    return np.append(even, odd), np.array([[*fit, -1], *differences])
-
-
 class SaskByTolerance(Adaptive):
     name = "sask"
     checks, order = 6, 7
@@ -101,7 +89,7 @@ class SaskByTolerance(Adaptive):
         ]
         self.longest_share = self.longest_share + self._is_linear
         self._motion, self._spare, self._steep = (Vector(lanes.size) for _ in range(3))
-        self._sums = [Vector(lanes.size) for _ in range(4)]
+        self._aliasing = Aliasing(lanes, self.checks)
         self._steep.fill_from(Table(lanes.model.steep))
 
     def first_step(self, pace: Real) -> Real:
@@ -132,30 +120,10 @@ class SaskByTolerance(Adaptive):
         lanes.evaluate(lanes.trial, after, 1, lanes.trial_slope)
         lanes.count(1)
         error = larger(self._of_used("roughness"), self._of_used("error"))
-        is_new = lanes.occupied & (error <= 1) & (after - self.control.s > _NEW_LENGTH * self.control.last_step)
-        error = where(self._is_in_step(after, is_new & Flag.of(lanes.model.timed)), np.inf, error)
+        error = self._aliasing.spoil(after, error)
         if not lanes.system.has_spectrum:
             error = where(self._is_pinned(after, lanes.occupied & (error <= 1)), np.inf, error)
         return error * error + where(error <= 1, total(lanes.trial_slope * 0.0), 0.0)
-
-    def _is_in_step(self, after: Real, asked: Mask) -> Mask:
-        """Even check points can fall in step with a periodic forcing, and see none of it. An odd one cannot."""
-        lanes, point, slope, is_in_step = self.lanes, self._motion, self._spare, Cell(nowhere())
-        with when(asked):
-            point[...] = (lanes.x + lanes.trial) * 0.5
-            shares, weights = _against_odd_point(self.checks)
-            for vector in self._sums:
-                vector[...] = 0.0
-            for j in span(len(shares)):
-                lanes.evaluate(point, after, Table(shares)[j], slope)
-                for vector, row in zip(self._sums[:-1], weights, strict=True):
-                    vector[...] = vector + Table(row)[j] * slope
-                self._sums[-1][...] = larger(abs(slope), self._sums[-1])
-            lanes.count(len(shares), asked)
-            miss, highest, next_highest, size = (abs(vector) for vector in self._sums)
-            explained = highest + next_highest + _ROUNDING * size + lanes.tolerance / (after - self.control.s)
-            is_in_step.value = asked & (largest(where(miss > explained, 1.0, 0.0)) > 0)
-        return is_in_step.value
 
     def _is_pinned(self, after: Real, asked: Mask) -> Mask:
         """Near zero a root is so steep that the local system holds a state there, and damps the sign of that too."""
@@ -191,7 +159,7 @@ class SaskByTolerance(Adaptive):
 
     def accept(self, accepted: Mask, reached: Real) -> None:
         self.control.update(accepted & (self.control.s > 0), updates=self.control.updates + 1)
-        self.control.update(accepted, last_step=reached - self.control.s)
+        self._aliasing.accept(accepted, reached)
         super().accept(accepted, reached)
 
     def open(self, after: Real, wanted: Mask) -> Mask:

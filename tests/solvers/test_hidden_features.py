@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 from scipy.special import wrightomega
 
-from support.solving import STIFFLY_STABLE, make_spec, quietly, solve, with_solvers
+from support.solving import STIFFLY_STABLE, make_spec, periodic, quietly, solve, with_solvers
 
 LOOSE = {"rtol": 1e-3, "atol": 1e-6}
 
@@ -54,6 +54,14 @@ def test_check_points_do_not_fall_in_step_with_a_forcing():
     pole, t = 1e-3 + 2j * waves[:, None], result.t
     truth = 2 - np.exp(-t / 1000) - ((np.exp(2j * waves[:, None] * t) - np.exp(-t / 1000)) / pole).real / 500
     np.testing.assert_allclose(result.y[:, :, 0], truth, atol=1e-5)
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 1e-8])
+def test_nor_do_those_of_a_field(rtol):
+    waves, forced = np.arange(1, 7) * np.pi / 2 * 1.0001, {"u": "u_xx/1000 + u*sin(w*t)^2/250"}
+    problem = {"domain": periodic(8), "parameters": {"w": 1}, "sweep": {"w": waves}, "reference": "none"}
+    result = solve(forced, {"u": "sin(x)"}, {"end": 200, "outputs": 1}, {"rtol": rtol}, **problem)
+    np.testing.assert_allclose(result.y[:, 0, 0, 2], np.exp(0.2 - np.sin(400 * waves) / waves / 1000), rtol=200 * rtol)
 
 
 @pytest.mark.parametrize("tolerances", [LOOSE, {}])
@@ -115,3 +123,10 @@ def test_a_member_slides_along_a_jump_of_a_table(solver):
     tables = {"thrust": {"x": [0, 1, 2, 3], "y": [3, 2, 0.5, 0], "interpolation": "previous"}}
     result = solve({"v": "thrust(v) - 1"}, {"v": 0}, 10, solver, tables=tables)
     np.testing.assert_allclose(result.y[0, :, 0], np.minimum(np.minimum(2 * result.t, result.t + 0.5), 2), atol=1e-8)
+
+
+def test_a_correction_is_not_lost_in_the_rounding_of_a_wild_one():
+    bridge = {"v": "(1e-12*(exp((abs(10*sin(w*t)) - v)/0.05) - 1) - v/168.6)/1e-3"}
+    solver, sweep = {"method": "sask", "rtol": 1e-11, "atol": 1e-13}, {"w": np.linspace(100, 300, 48)}
+    result = solve(bridge, {"v": 0}, 1, solver, parameters={"w": 1}, sweep=sweep, reference="none")
+    assert 0 <= result.y.min() <= result.y.max() < 10
