@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sask.formula.evaluate import Array
+from sask.formula.evaluate import Array, Indices
+from sask.model.problem import Measure
 from sask.run.members import Members
 from sask.run.outcomes import Outcomes
 from sask.spec.plan import Plan
@@ -15,6 +16,8 @@ TOLERANCES_APART = 100  # a tolerance bounds the error of one step, and these ad
 # A larger error is no background noise: it may belong to late times alone, as in chaos.
 LARGEST_MEASURED = 1e-6
 _PROBED_MEMBERS = 5
+_PROBED_TIMES = 16
+_OF_VALUES = ("max", "min", "mean", "integral")  # the other kinds of measure are times
 
 
 def noise_levels(plan: Plan, y: Array, outcomes: Outcomes) -> tuple[Array, Array]:
@@ -41,7 +44,8 @@ def noise_levels(plan: Plan, y: Array, outcomes: Outcomes) -> tuple[Array, Array
         level[:, states:] = np.fmax(level[:, states:], _passed_to_observables(plan, y, level[:, :states]))
     sizes = np.nan_to_num(np.abs(outcomes.measures).max(axis=0), posinf=0)
     own = (ERRORS_APART * max(error, min(rtol, LARGEST_MEASURED)) + ROUNDING) * sizes  # the reference takes none
-    of_measures = own, own + TOLERANCES_APART * min(rtol, LARGEST_MEASURED) * sizes
+    passed = _passed_to_measures(plan, y, possible[:, :states])
+    of_measures = own, own + np.fmax(TOLERANCES_APART * min(rtol, LARGEST_MEASURED) * sizes, passed)
     likely, possible = (
         np.append(np.broadcast_to(level, y.shape[1:]), more)
         for level, more in zip((likely, possible), of_measures, strict=True)
@@ -54,13 +58,17 @@ def _largest(values: Array) -> Array:
     return np.fmax.reduce(values, axis=tuple(range(2, values.ndim)), keepdims=True)
 
 
+def _probed(plan: Plan) -> Indices:
+    return np.linspace(0, plan.members - 1, _PROBED_MEMBERS).astype(np.int64)[:, None]
+
+
 def _passed_to_observables(plan: Plan, y: Array, state_noise: Array) -> Array:
     """What the states' noise does to each observable. A difference such as S + I + R - N is nothing but that."""
     states = state_noise.shape[1]
     if not plan.problem.observables:
         return state_noise[:, :0]
     effects = []
-    for index in np.linspace(0, plan.members - 1, _PROBED_MEMBERS).astype(np.int64)[:, None]:
+    for index in _probed(plan):
         member, rows, t = Members(plan, index), np.zeros(plan.time.count, np.int64), plan.times(index).ravel()
         base = y[index[0], :, :states]
         unmoved = member.with_observables(rows, t, base)
@@ -73,3 +81,47 @@ def _passed_to_observables(plan: Plan, y: Array, state_noise: Array) -> Array:
         effects.append(_largest(effect[:, states:]))
     # The median passes over a member that sits on a jump of the observable.
     return np.nan_to_num(np.median(effects, axis=0), nan=0, posinf=0)
+
+
+def _passed_to_measures(plan: Plan, y: Array, state_noise: Array) -> Array:
+    """The same for each measure. The times that decide one are not known, so it gets the least effect at any."""
+    measures = plan.problem.measures
+    if not any(measure.kind in _OF_VALUES for measure in measures):
+        return np.zeros(len(measures))
+    times = np.linspace(0, plan.time.count - 1, min(plan.time.count, _PROBED_TIMES)).astype(np.int64)
+    effects = []
+    for index in _probed(plan):
+        member = Members(plan, index)
+        t = np.append(plan.time.start, plan.times(index).ravel()[times])
+        base = np.concatenate([member.initial, y[index[0], times, : state_noise.shape[1]]])
+        least = _effects_on_formulas(member, t, base, state_noise[[0, *times]]).min(axis=1)
+        effects.append(least * [_weight(member, measure) for measure in measures])
+    return np.nan_to_num(np.median(effects, axis=0), nan=0, posinf=0)
+
+
+def _effects_on_formulas(member: Members, t: Array, base: Array, noise: Array) -> Array:
+    """`[measure, time]`. Only an even slope counts: a jump or a pole beside the state is no measure of noise."""
+    formulas, rows = [measure.formula for measure in member.problem.measures], np.zeros(len(t), np.int64)
+
+    def moved(state: int, steps: int) -> Array:
+        states = base.copy()
+        states[:, state] += steps * noise[:, state]
+        values = (np.broadcast_to(each, base[:, 0].shape) for each in member.at(formulas, rows, t, states))
+        return np.array([*values], np.float64).reshape(len(formulas), len(t), -1)
+
+    effects = np.zeros((len(formulas), len(t)))
+    for state in range(base.shape[1]):
+        with np.errstate(invalid="ignore"):
+            near, far = np.diff([moved(state, steps) for steps in (1, 2, 3)], axis=0)
+            effects += np.where(np.abs(far - near) < 0.1 * np.abs(near), np.abs(near), 0).max(axis=2)
+    return effects
+
+
+def _weight(member: Members, measure: Measure) -> float:
+    """What an error of 1 in its formula makes of the measure."""
+    if measure.kind != "integral":
+        return float(measure.kind in _OF_VALUES)
+    span = (member.plan.time.start, member.ends[0])
+    edges = (measure.since, measure.until)
+    window = [end if edge is None else member.constants([edge], {})[0] for edge, end in zip(edges, span, strict=True)]
+    return float(np.ptp(np.clip(np.hstack(window), min(span), max(span))))
