@@ -37,6 +37,32 @@ def test_the_table_spans_a_large_sweep(write):
     assert (ran.row("30")[1], "and 15 more members" in ran.out, " - " in ran.out) == ("3", True, False)
 
 
+def on_plane(points, sweep):
+    """u = k x + y."""
+    domain = {name: {"interval": [0, count], "points": count} for name, count in zip("xy", points, strict=True)}
+    problem = {"equations": {"u": 0}, "parameters": {"k": 1}, "initial": {"u": "k*x + y"}, "domain": domain}
+    solver = {"method": "rk4", "steps": 1}
+    return {"problem": problem, "time": {"end": 1, "outputs": 1}, "solver": solver, "sweep": sweep}
+
+
+def test_every_table_of_a_plane(write):
+    spec = on_plane((4, 3), {"design": "sparse_grid", "level": 2, "vary": {"k": {"from": 1, "to": 3}}})
+    ran = sask("run", write(spec | {"reference": "none"}), "--out=m.parquet", "--out=m.csv", "--table")
+    job, point = re.search(r"job (\w+)", ran.out)[1], "u(x = 2, y = 1)"
+    assert (ran.code, ran.row(point)[6]) == (0, "1.000")
+    assert sask("show", job, "--summary").row(point)[6:8] == ["5", "5"]
+    assert re.search(re.escape(point) + " +4 ", sask("predict", job, "k=1.5").out)
+    wide, nested = pandas.read_csv("m.csv"), pandas.read_parquet("m.parquet")
+    for values in (wide["final.u[2][1]"], [field[2][1] for field in nested["final.u"]]):
+        assert_allclose(values, 2 * wide["values.k"] + 1)
+
+
+def test_the_table_of_large_fields_fits_a_page(write):
+    spec = on_plane((512, 256), {"vary": {"k": {"from": 1, "to": 2, "count": 17}}})
+    ran = sask("run", write(spec | {"reference": "none"}))
+    assert (ran.code, "and 9 more members" in ran.out) == (0, True)
+
+
 def test_run_saves_every_format(write):
     names = [f"y.{extension}" for extension in ("npy", "npz", "csv", "nc", "json", "parquet", "png", "svg")]
     ran = sask("run", write(solved.DECAY), "--json", *(f"--out={name}" for name in names))

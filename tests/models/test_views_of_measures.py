@@ -48,6 +48,16 @@ def test_a_measure_that_has_not_converged_is_named():
         result.sensitivity()
 
 
+def test_a_measure_of_the_solvers_error_alone_has_no_indices():
+    spec = make_spec({"x": "-k*x", "z": "k*x"}, {"x": 1, "z": 0}, {"end": 60, "outputs": 1}, parameters={"k": 1})
+    spec["sweep"] = {"design": "sparse_grid", "level": 4, "vary": {"k": {"from": 1, "to": 2}}}
+    noise = {"drift": {"max": "abs(x + z - 1)"}, "rest": {"integral": "x", "from": 50}}
+    real = {"tiny": {"integral": "1e-20*x"}, "jump": {"integral": "(k > 1.4)*(z > 0)"}}
+    with pytest.warns(sask.SolveWarning, match="for 1 of 6 outputs, first the measure jump"):
+        found = sask.solve(spec | {"measures": noise | real}).sensitivity()["measures"]
+    assert_allclose([each["total"][0] for each in found.values()], [np.nan, np.nan, 1, 1])
+
+
 def test_they_are_mapped_by_default(grid):
     a, b = grid.values.values()
     drawn = grid.plot().axes[0]
@@ -57,7 +67,7 @@ def test_they_are_mapped_by_default(grid):
 def test_they_are_drawn_beside_variables():
     result = sask.solve(MEASURED | {"sweep": {"vary": {"a": [0, 0.5, 1]}}})
     panels = result.plot("response", variables="x,measures.x,top").axes
-    assert [panel.get_ylabel() for panel in panels] == ["x", "x", "top"]
+    assert [panel.get_ylabel() for panel in panels] == ["x", "measures.x", "top"]
     curves = [panel.lines[0].get_ydata() for panel in panels]
     assert_allclose(curves, np.outer([0, 2 / np.pi, 1], [2, 2.5, 3]), atol=1e-6)
 
@@ -75,6 +85,22 @@ def test_those_of_fields_are_drawn_as_numbers():
     assert_allclose(result.plot().axes[0].lines[0].get_ydata(), [1, 2])
     with pytest.raises(RequestError, match="either measures or fields"):
         result.plot(variables="u,top")
+
+
+def test_they_spread_where_the_end_is_swept():
+    result = sask.solve(MEASURED | {"sweep": {"vary": {"time.end": [1, 2, 3]}}})
+    assert [axes.get_xlabel() for axes in result.plot("band").axes] == ["top", "measures.x", "span"]
+    with pytest.raises(RequestError, match=r"time\.end is swept\. Name measures"):
+        result.plot("band", variables="v")
+
+
+def test_the_default_plot_of_a_plane_shows_the_field_that_is_named():
+    domain = periodic(4) | {"y": periodic(3)["x"]}
+    solver = {"method": "rk4", "steps": 100}
+    spec = make_spec({"u": 0}, {"u": "k"}, 1, solver, domain=domain, parameters={"k": 1}, sweep={"k": [1, 2]})
+    result = sask.solve(spec | {"measures": {"top": {"max": "u"}}})
+    assert "x: 4, y: 3]" in repr(result)
+    assert [bool(result.plot(**asked).axes[0].images) for asked in ({}, {"variables": "u"})] == [False, True]
 
 
 @pytest.mark.parametrize(("kind", "names", "words"), [("phase", "top", "shows no measures"), (None, "tpo", "'top'")])

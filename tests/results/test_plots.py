@@ -16,6 +16,7 @@ import sask
 from sask.results import plots, report
 from sask.results.plots.kinds import suitable_kinds
 from sask.run.outcomes import Outcomes
+from sask.spec import make_plan
 from support import solved
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -191,3 +192,18 @@ def test_threads_draw_the_same_png_and_leave_matplotlib_as_it_was(blown_up):
     assert first.std() > 0
     assert_array_equal(first, second)
     assert dict(matplotlib.rcParams.copy()) == before
+
+
+def test_the_rms_between_walls_is_over_the_interval():
+    domain = {"x": {"interval": [0, 1], "points": 9}}
+    problem = {"equations": {"u": "u_xx"}, "parameters": {"a": 1, "b": 1}, "initial": {"u": "a*x"}, "domain": domain}
+    problem["boundary"] = {"u": {"left": "u = 0", "right": "u = a"}}
+    spec = {"problem": problem, "time": {"end": 1e-3}, "sweep": {"vary": {"b": [0, 1], "a": [1, 2]}}}
+    drawn = sask.solve(spec | {"reference": "none"}).plot("response").axes[0].lines[0].get_ydata()
+    np.testing.assert_allclose(drawn, np.array([1, 2]) / np.sqrt(3))
+
+
+def test_no_spectrum_is_offered_where_events_set_the_equations():
+    problem = {"equations": {"x": "-k*x"}, "parameters": {"k": 1}, "initial": {"x": 1}}
+    plan = make_plan({"problem": problem | {"events": {"up": {"at": 1, "set": {"k": 2}}}}, "time": {"end": 2}})
+    assert "spectrum" not in suitable_kinds(plan)

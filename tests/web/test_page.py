@@ -236,3 +236,13 @@ def test_stepping_through_a_field_on_a_plane(page, service):
         page.get_by_label("Output").press("ArrowLeft")
     expect(expect_plot(page, "Field")).not_to_have_attribute("src", last)
     expect(page.locator("thead")).to_contain_text("error in space")
+
+
+def test_a_page_of_large_fields_has_fewer_members(page, service):
+    domain = {"x": {"interval": [0, 1], "points": 512}, "y": {"interval": [0, 1], "points": 256}}
+    problem = {"equations": {"u": 0}, "parameters": {"k": 1}, "initial": {"u": "k"}, "domain": domain}
+    spec = {"problem": problem, "time": {"end": 1, "outputs": 1}, "solver": {"method": "rk4", "steps": 1}}
+    open_job(page, service, solved.swept(spec | {"reference": "none"}, k=[*range(9)]))
+    expect(part(page, "range")).to_have_text("1 to 8 of 9")
+    button(page, "Next").click()
+    expect(column(page, 1)).to_have_text(["8"])

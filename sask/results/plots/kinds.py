@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sask.formula.tree import containing
+
 if TYPE_CHECKING:
     from sask.spec.plan import Plan
 
 KINDS = ("trajectory", "phase", "field", "band", "response", "error", "cost", "spectrum", "grid", "sensitivity")
+WITH_MEASURES = ("response", "band", "sensitivity")
 _SAMPLED_DESIGNS = ("sobol", "lhs", "random")
 _FEW_MEMBERS = 12
+_OWN_TIMES = "the members' times differ, as time.end is swept"
 
 
 def solver_targets(plan: Plan) -> list[str]:
@@ -18,6 +22,13 @@ def solver_targets(plan: Plan) -> list[str]:
 
 def is_plane(plan: Plan) -> bool:
     return len(plan.problem.point_shape) == 2
+
+
+def only_measures(plan: Plan, kind: str) -> str | None:
+    """Why this kind can show this job's measures but not its variables, if so."""
+    if is_plane(plan) and kind in WITH_MEASURES:
+        return "they are fields on a rectangle"
+    return _OWN_TIMES if kind == "band" and "time.end" in plan.sweep.targets else None
 
 
 def obstacle(plan: Plan, kind: str) -> str | None:
@@ -37,8 +48,10 @@ def obstacle(plan: Plan, kind: str) -> str | None:
             return "it needs more than one output time: raise time.outputs"
         case "band" | "response" | "cost" if plan.members < 2:
             return "it needs a sweep"
-        case "band" if "time.end" in sweep.targets:
-            return "the members' times differ, as time.end is swept"
+        case "band" if "time.end" in sweep.targets and not problem.measures:
+            return _OWN_TIMES
+        case "spectrum" if problem.settable and containing(problem.equations, "settable"):
+            return "events set parameters of its equations"
         case "error" | "cost" if not measured:
             return "no errors were measured: give problem.exact, or set reference to sample"
         case "cost" if not solver_targets(plan):

@@ -10,7 +10,7 @@ from dataclasses import replace
 from sask.results.plots import accuracy, koopman, paths, response, uncertainty
 from sask.results.plots.canvas import Sheet
 from sask.results.plots.fonts import NO_FONT, apply_fonts
-from sask.results.plots.kinds import is_plane, obstacle, require_kind, suitable_kinds
+from sask.results.plots.kinds import WITH_MEASURES, obstacle, only_measures, require_kind, suitable_kinds
 from sask.results.plots.view import View
 from sask.results.report import RequestError, Source, UnavailableError
 
@@ -26,7 +26,6 @@ _PAINTERS: dict[str, Callable[[View], Sheet]] = {
     "grid": koopman.grid,
     "sensitivity": uncertainty.sensitivity,
 }
-_WITH_MEASURES = ("response", "band", "sensitivity")
 
 
 def paint(
@@ -39,25 +38,27 @@ def paint(
 
 
 def _of_kind(view: View, kind: str) -> Sheet:
-    if is_plane(view.plan) and kind in _WITH_MEASURES:
+    if reason := only_measures(view.plan, kind):
         view = replace(view, time=None).of_measures()
-        if not view.measures:
-            raise RequestError(f"variables: a {kind} plot cannot show fields on a rectangle. Name measures.")
+        if len(view.variables):
+            raise RequestError(f"variables: a {kind} plot cannot show this job's variables: {reason}. Name measures.")
     return _PAINTERS[kind](view)
 
 
 def _painted(view: View, kind: str | None) -> Sheet:
     plan = view.plan
     if view.measures:
-        kind = kind or next((each for each in suitable_kinds(plan) if each in _WITH_MEASURES), "response")
-        if kind in _PAINTERS and kind not in _WITH_MEASURES:
-            raise RequestError(f"variables: a {kind} plot shows no measures. Use {' or '.join(_WITH_MEASURES)}.")
+        kind = kind or next((each for each in suitable_kinds(plan) if each in WITH_MEASURES), "response")
+        if kind in _PAINTERS and kind not in WITH_MEASURES:
+            raise RequestError(f"variables: a {kind} plot shows no measures. Use {' or '.join(WITH_MEASURES)}.")
     if kind is not None:
         require_kind(plan, kind)
         return _of_kind(view, kind)
     if view.member is not None:
         return _PAINTERS["trajectory" if obstacle(plan, "field") else "field"](view)
+    wants_variables = view.chose_variables or view.time is not None
+    kinds = [each for each in suitable_kinds(plan) if not (wants_variables and only_measures(plan, each))]
     # Failed members can rule out the best kind, such as the sensitivities. Trajectories can always be drawn.
     with suppress(UnavailableError):
-        return _of_kind(view, suitable_kinds(plan)[0])
+        return _of_kind(view, kinds[0])
     return paths.trajectory(view)

@@ -62,7 +62,9 @@ def _scalars(view: View, values: Array) -> tuple[Array, list[str]]:
     """One number for each member and variable: of a field, its root mean square."""
     if values.ndim == 2:
         return values, view.names
-    return np.hypot.reduce(values, axis=-1) / np.sqrt(values.shape[-1]), [f"rms of {name}" for name in view.names]
+    assert view.plan.problem.domain
+    shares = np.sqrt(view.plan.problem.domain.weights)  # between walls, the points crowd at the ends
+    return np.hypot.reduce(values * shares, axis=-1), [f"rms of {name}" for name in view.names]
 
 
 def _placed(axes: Axes, column: Column, side: str = "x") -> Array:

@@ -32,9 +32,11 @@ def _shown_times(view: View) -> Any:
 
 def _abscissa(view: View, t: Array) -> tuple[str, Array, str]:
     """The name and values of the horizontal axis, and a note of the time where it is not that axis."""
+    if not len(view.variables):  # measures belong to no time
+        return "", np.zeros(1), ""
     if np.isnan(t).any():
         return ("x", view.x, "") if len(view.x) else ("output", np.arange(float(len(t))), "")
-    note = f"t = {t[0]:g}" if len(t) == 1 and len(view.variables) else ""
+    note = f"t = {t[0]:g}" if len(t) == 1 else ""
     return ("x", view.x, note) if len(view.x) else ("t", t, note)
 
 
@@ -62,10 +64,11 @@ def band(view: View) -> Sheet:
         described = describe_members([y], y.shape[1:])
         t, mean, quantiles = own_times[0], described["mean"], described["quantiles"]
         fewest = described["count"].min()
+        complete = "have every value" if view.measures else "reach every time"
         notes = [
             view.describe_members(members),
             view.trouble(),
-            f"only {fewest:,} reach every time" if fewest < len(members) else "",
+            f"only {fewest:,} {complete}" if fewest < len(members) else "",
         ]
         if len(t) == 1 and not len(view.x):
             return _histograms(view, y[:, 0], [_abscissa(view, t)[2], *notes])
@@ -89,7 +92,7 @@ def band(view: View) -> Sheet:
             keys.append((shade, text))
         panel.margins(x=0)
         if len(t) == 1 and not len(view.x):
-            panel.set_xticks(t)
+            panel.set_xticks(t if name else [])
     canvas.label_panels(axes, name, view.names)
     canvas.legend(sheet, keys)
     return sheet
@@ -159,6 +162,6 @@ def _bars(axes: Axes, targets: list[str], first: Array, total: Array) -> list[tu
     axes.bar(places, total, 0.6, color=BLUE, alpha=0.3)
     axes.bar(places, first, 0.6, color=BLUE)
     axes.set_xticks(places, [canvas.shorten(target, 16) for target in targets], **canvas.PLAIN)
-    axes.set_ylim(0, 1)
+    axes.set(xlim=(-0.6, len(targets) - 0.4), ylim=(0, 1))
     axes.grid(False, axis="x")
     return [(Patch(color=BLUE), "first order"), (Patch(color=BLUE, alpha=0.3, lw=0), "total")]

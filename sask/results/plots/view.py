@@ -73,7 +73,8 @@ class View:
     @property
     def names(self) -> list[str]:
         problem = self.plan.problem
-        return [*(problem.variables[index] for index in self.variables), *self.measure_names]
+        measures = (f"measures.{name}" if name in problem.variables else name for name in self.measure_names)
+        return [*(problem.variables[index] for index in self.variables), *measures]
 
     @property
     def measure_names(self) -> list[str]:

@@ -28,8 +28,11 @@ def inert(text: str) -> str:
 def _array(column: Column) -> pyarrow.Array:
     import pyarrow
 
-    if column.ndim == 2:
-        return pyarrow.FixedSizeListArray.from_arrays(pyarrow.array(column.ravel()), column.shape[1])
+    if column.ndim > 1:  # a field: a list for each of its axes
+        lists = pyarrow.array(column.ravel())
+        for length in column.shape[:0:-1]:
+            lists = pyarrow.FixedSizeListArray.from_arrays(lists, length)
+        return lists
     return pyarrow.array(column, pyarrow.string() if column.dtype == object else None, from_pandas=True)
 
 
@@ -40,8 +43,9 @@ def encode_csv(blocks: Iterable[dict[str, Column]]) -> Iterator[bytes]:
     for number, columns in enumerate(blocks):
         cells: dict[str, Column] = {}
         for name, column in columns.items():
-            if column.ndim == 2:
-                cells |= {f"{name}[{point}]": values for point, values in enumerate(column.T)}
+            if column.ndim > 1:
+                points = np.ndindex(column.shape[1:])
+                cells |= {name + "".join(f"[{place}]" for place in point): column[:, *point] for point in points}
             elif column.dtype == object and any(text and inert(text) != text for text in set(column)):
                 cells[name] = np.array([text and inert(text) for text in column], object)
             else:

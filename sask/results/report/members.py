@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,13 @@ from sask.results.report.tables import (
 from sask.run.messages import message_of
 from sask.run.outcomes import METHODS, STATUSES, Outcomes
 from sask.spec.plan import Plan
+
+PAGE_NUMBERS = 1 << 20
+
+
+def page_room(shape: Sequence[int]) -> int:
+    """How many members' final states fit a page of JSON, in a job whose `y` has this shape."""
+    return max(1, PAGE_NUMBERS // math.prod(shape[2:]))
 
 
 def plain(values: Any) -> Any:
@@ -101,7 +109,7 @@ def _sort_getter(plan: Plan, name: str) -> Getter:
         name = f"values.{name}"
     choose("sort", name, list(getters))
     if plan.problem.domain and name.startswith("final."):
-        raise RequestError(f"sort: {name} is a whole field. Sort by a swept value, an error or a cost instead.")
+        raise RequestError(f"sort: {name} is a whole field. Sort by a measure, a swept value, an error or a cost.")
     return getters[name]
 
 

@@ -18,7 +18,8 @@ def _listed(names: Sequence[str]) -> str:
 
 def overview(source: Source) -> str:
     plan, measured = source.plan, metrics(source)
-    axes = zip(("member", "time", "variable", "point"), plan.shape, strict=False)
+    points = ("x", "y") if len(plan.problem.point_shape) > 1 else ("point",)
+    axes = zip(("member", "time", "variable", *points), plan.shape, strict=False)
     end = "a swept end" if "time.end" in plan.sweep.targets else f"{plan.time.end:g}"
     counts = [f"{count:,} {word}" for word, count in measured["members"].items() if count and word != "total"]
     design = "rows" if plan.sweep.row_targets else plan.sweep.design

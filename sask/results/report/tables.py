@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -80,8 +81,11 @@ def error_columns(outcomes: Outcomes, against: str) -> Array:
 
 def _messages(plan: Plan, outcomes: Outcomes) -> Column:
     messages = np.full(len(outcomes), None, object)
-    for row in np.flatnonzero(outcomes.ending > Ending.FINISHED):
-        messages[row] = message_of(plan, outcomes, int(row))
+    rows = np.flatnonzero(outcomes.ending > Ending.FINISHED.value)
+    if len(rows):
+        # Python's own integers: one of NumPy's takes microseconds to compare with a member of an enum.
+        outcomes = replace(outcomes, ending=outcomes.ending.astype(object))
+        messages[rows] = [message_of(plan, outcomes, row) for row in rows.tolist()]
     return messages
 
 
@@ -131,7 +135,7 @@ def member_getters(plan: Plan) -> dict[str, Getter]:
 
 
 def member_columns(plan: Plan, indices: Indices, outcomes: Outcomes) -> dict[str, Column]:
-    """One row for each member. A field's `final` column is `[member, point]`."""
+    """One row for each member. A field's `final` column has the field's axes too."""
     return {name: getter(indices, outcomes) for name, getter in member_getters(plan).items()}
 
 

@@ -1,6 +1,7 @@
 """Statistics, sensitivities and predictions as tables, each at one output time."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,11 @@ def _when(document: Document, time: int) -> str:
 
 def _outputs(document: Document) -> list[str]:
     """The name of each number of one member: its measures, then the variables or each point of each field."""
-    names = document["variables"]
-    states = [f"{name}(x = {x:.4g})" for name in names for x in document["x"]] if document.get("x") else names
+    states = document["variables"]
+    if document.get("x"):
+        grid = document.get("grid") or {"x": document["x"]}  # an older service gives none
+        axes = [[f"{axis} = {place:.4g}" for place in places] for axis, places in grid.items()]
+        states = [f"{name}({', '.join(point)})" for name, *point in product(states, *axes)]
     return [*(f"measures.{name}" for name in document.get("measures", ())), *states]
 
 

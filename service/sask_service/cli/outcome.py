@@ -7,6 +7,7 @@ from typing import Any
 from rich.text import Text
 
 from sask.client import Job, ServiceError
+from sask.results.report.members import page_room
 from sask.results.report.tables import solver_label
 from sask.spec.designs.cover import scattered
 from sask.spec.plan import REFERENCE_SAMPLE
@@ -32,18 +33,17 @@ def exit_code(job: Job) -> ExitCode:
 def spread_of_members(job: Job) -> Document:
     """A page that spans the sweep: the members that were checked, if they are a sample."""
     total = job.info["members"]["total"]
-    if total <= REFERENCE_SAMPLE:
+    count = min(REFERENCE_SAMPLE, page_room(job.info["shape"]))
+    if total <= count:
         return job.members()
     members = []
     if job.info["spec"].get("reference") == "sample":
-        worst_first = job.members(limit=REFERENCE_SAMPLE, sort="-errors.reference.linf")["items"]
+        worst_first = job.members(limit=count, sort="-errors.reference.linf")["items"]
         members = [member for member in worst_first if member["errors"]["reference"]]
-    if len(members) < REFERENCE_SAMPLE:
+    if len(members) < count:
         shown = {member["index"] for member in members}
-        others = [index for index in scattered(REFERENCE_SAMPLE, total).tolist() if index not in shown]
-        members += [
-            job.members(others[place], 1)["items"][0] for place in scattered(REFERENCE_SAMPLE - len(shown), len(others))
-        ]
+        others = [index for index in scattered(count, total).tolist() if index not in shown]
+        members += [job.members(others[place], 1)["items"][0] for place in scattered(count - len(shown), len(others))]
     return {"items": sorted(members, key=lambda member: member["index"]), "total": total}
 
 

@@ -5,6 +5,7 @@ import { duration, errorSize, number, printable, stateValue, sweptValue, whole }
 import { jobPath, json, latest } from "./service.js";
 
 const PAGE = 12;
+const PAGE_NUMBERS = 2 ** 20; // the most final values that the service puts on a page
 const MOST_NAMES = 24; // of targets, of measures, of events and of variables
 
 const statusCell = ({ status, message }) => [
@@ -59,6 +60,9 @@ export class MemberTable {
   #chosen = 0;
 
   constructor(job, parts, lifetime, onChoose) {
+    const values = job.shape.slice(2).reduce((product, length) => product * length);
+    const limit = Math.max(1, Math.min(PAGE, Math.floor(PAGE_NUMBERS / values)));
+    this.#query.limit = limit;
     this.parts = parts;
     this.columns = columnsOf(job);
     this.onChoose = onChoose;
@@ -68,8 +72,8 @@ export class MemberTable {
     };
     this.refresh = latest(load, (problem) => fill(parts.range, problem.message), lifetime);
     parts.filter.addEventListener("change", () => this.#ask({ status: parts.filter.value, offset: 0 }));
-    parts.previous.addEventListener("click", () => this.#ask({ offset: Math.max(0, this.#query.offset - PAGE) }));
-    parts.next.addEventListener("click", () => this.#ask({ offset: this.#query.offset + PAGE }));
+    parts.previous.addEventListener("click", () => this.#ask({ offset: Math.max(0, this.#query.offset - limit) }));
+    parts.next.addEventListener("click", () => this.#ask({ offset: this.#query.offset + limit }));
   }
 
   #ask(change) {
@@ -135,6 +139,6 @@ export class MemberTable {
     );
     fill(range, items.length ? `${whole(offset + 1)} to ${whole(offset + items.length)} of ${whole(total)}` : "None");
     previous.disabled = offset === 0;
-    next.disabled = offset + PAGE >= total;
+    next.disabled = offset + this.#query.limit >= total;
   }
 }

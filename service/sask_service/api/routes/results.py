@@ -1,6 +1,5 @@
 """Reading what a job has computed, also while it runs."""
 
-import math
 from typing import Annotated, Literal
 
 from fastapi import Header, Path, Query, Request, Response
@@ -8,6 +7,7 @@ from fastapi import Header, Path, Query, Request, Response
 from sask.client import archive
 from sask.results import report
 from sask.results.report import MEMBER_FORMATS, SOLUTION_FORMATS, Selection
+from sask.results.report.members import PAGE_NUMBERS, page_room
 from sask.results.report.selection import position
 from sask_service.api import documents, schemas
 from sask_service.api.context import Shared
@@ -24,7 +24,6 @@ router = make_router("results", 404, 500, 503)
 PAGE = 100
 QUICK_PAGE = 1000
 LONGEST_PAGE = 10_000
-PAGE_NUMBERS = 1 << 20
 EVENT_STREAM = "text/event-stream"
 _EVENT = schemas.Event.model_json_schema()
 _MEMBER_TYPES = {"json": JSON} | {name: format.media_type for name, format in MEMBER_FORMATS.items()}
@@ -70,7 +69,7 @@ async def list_members(
 
 
 def _page_length(source: StoredSource, offset: int, limit: int | None) -> int:
-    most = max(1, min(LONGEST_PAGE, PAGE_NUMBERS // math.prod(source.plan.sample_shape)))
+    most = min(LONGEST_PAGE, page_room(source.plan.shape))
     if limit is None:
         return min(PAGE, most)
     if min(limit, source.plan.members - offset) > most:
