@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import prod
 from typing import Any, NamedTuple
 
@@ -56,7 +56,11 @@ class Domain:
 
     def leaves(self, coordinates: list[Array] | None = None) -> dict[Node, Array | float]:
         """The coordinates, or others in their place, so that they broadcast to a field."""
-        return dict(zip(COORDINATES, np.ix_(*coordinates or self.coordinates), strict=False))
+        return dict(zip(COORDINATES, np.ix_(*coordinates) if coordinates else self._mesh, strict=False))
+
+    @cached_property
+    def _mesh(self) -> tuple[Array, ...]:
+        return np.ix_(*self.coordinates)
 
     def symbol(self, derivative: Any) -> np.ndarray:
         """Its eigenvalue for each mode, in the order of NumPy's `rfftn`."""

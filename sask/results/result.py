@@ -226,7 +226,7 @@ def warn_of_trouble(plan: Plan, parts: Sequence[Outcomes], stacklevel: int = 3) 
     if any(cause in DOUBTFUL for cause in causes):
         succeeded = np.count_nonzero(outcomes.status == STATUSES.index("succeeded"))
         checked = checked_rows(outcomes)
-        if len(checked) < succeeded and (
+        if 0 < len(checked) < succeeded and (
             message := verdict(plan, checked, int(succeeded), outcomes.__getitem__)["message"]
         ):
             lines.append(message)

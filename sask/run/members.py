@@ -60,6 +60,8 @@ class Members:
 
         Without `settable`, the parameters that events set have their first values.
         """
+        if not formulas:
+            return []
         leaves: Leaves = {
             key: self._column(value[rows]) if isinstance(value, np.ndarray) else value
             for key, value in self.parameters.items()
