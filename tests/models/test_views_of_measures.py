@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import sask
@@ -97,10 +98,12 @@ def test_they_spread_where_the_end_is_swept():
 def test_the_default_plot_of_a_plane_shows_the_field_that_is_named():
     domain = periodic(4) | {"y": periodic(3)["x"]}
     solver = {"method": "rk4", "steps": 100}
-    spec = make_spec({"u": 0}, {"u": "k"}, 1, solver, domain=domain, parameters={"k": 1}, sweep={"k": [1, 2]})
+    problem = {"domain": domain, "parameters": {"k": 1}, "stop": "u > 1.5"}
+    spec = make_spec({"u": 0}, {"u": "k"}, 1, solver, sweep={"k": [1, 2]}, **problem)
     result = sask.solve(spec | {"measures": {"top": {"max": "u"}}})
     assert "x: 4, y: 3]" in repr(result)
     assert [bool(result.plot(**asked).axes[0].images) for asked in ({}, {"variables": "u"})] == [False, True]
+    assert any("1 did not get that far" in text.get_text() for text in result.plot("trajectory").findobj(Text))
 
 
 @pytest.mark.parametrize(("kind", "names", "words"), [("phase", "top", "shows no measures"), (None, "tpo", "'top'")])

@@ -56,7 +56,8 @@ def error(view: View) -> Sheet:
     for norm, panel in enumerate(axes):
         for (member, errors), colour in zip(histories.items(), colouring.colours, strict=True):
             values = errors[:, norm] if exact else _positive(errors[:, norm])
-            panel.plot(member_times(view.plan, member), values, color=colour, linewidth=1.3)
+            marker = "o" if np.isfinite(values).sum() < 2 else ""  # one point makes no line
+            panel.plot(member_times(view.plan, member), values, color=colour, linewidth=1.3, marker=marker, ms=3.5)
         panel.set_yscale("linear" if exact else "log")
         panel.margins(x=0.01)
     canvas.label_panels(axes, "t", _NORM_NAMES)

@@ -112,7 +112,8 @@ def _profiles(view: View) -> Sheet:
     over_time = len(members) == 1 and view.time is None and view.plan.time.count > 1
     t, y = view.read(members, evenly(view.plan.time.count, PROFILES) if over_time else np.array([view.time_or_last]))
     when = "" if over_time else f"t = {t[0, 0]:g}" if np.ptp(t) == 0 else "each at its own time"
-    sheet, axes = canvas.panels(view.plan, "Profiles", [when, *_notes(view, members)], len(view.names))
+    notes = [when, "" if over_time else view.describe_absent(y), *_notes(view, members)]
+    sheet, axes = canvas.panels(view.plan, "Profiles", notes, len(view.names))
     colouring = Colouring.by("t", t[0]) if over_time else Colouring.of(view, members)
     profiles = y[0] if over_time else y[:, 0]
     for place, panel in enumerate(axes):

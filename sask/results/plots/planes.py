@@ -26,7 +26,8 @@ def field(view: View) -> Sheet:
     view = replace(view, member=view.member or 0)
     members, (x, y), count = view.members(1), _grid(view).values(), len(view.names)
     t, values = view.read(members, np.array([view.time_or_last]))
-    notes = [f"t = {t[0, 0]:g}", view.describe_members(members), view.trouble(), view.describe_variables()]
+    notes = [f"t = {t[0, 0]:g}", view.describe_absent(values), view.describe_members(members)]
+    notes += [view.trouble(), view.describe_variables()]
     sheet, axes = canvas.panels(view.plan, "Field", notes, count, canvas.map_columns(count))
     for panel, name, image in zip(axes, view.names, values[0, 0], strict=True):
         canvas.heat_map(sheet, panel, x, y, image.T, name)
@@ -49,7 +50,8 @@ def gallery(view: View) -> Sheet:
     images = values.reshape(-1, len(x), len(y))
     titles = [f"t = {each:g}" for each in t[0]] if over_time else [view.label(member) for member in members]
     when = "" if over_time else f"t = {t[0, 0]:g}" if np.ptp(t) == 0 else "each at its own time"
-    rows, notes = math.ceil(len(images) / columns), [when, view.describe_members(members), view.trouble()]
+    notes = [when, "" if over_time else view.describe_absent(values), view.describe_members(members), view.trouble()]
+    rows = math.ceil(len(images) / columns)
     sheet = canvas.new_sheet(plan, view.names[0], notes, min(1 + rows * (0.3 + 7 / columns * _aspect(x, y)), 12))
     known = images[~np.isnan(images)]
     style: dict[str, Any] = {"vmin": known.min(), "vmax": known.max()} if known.size else {}

@@ -146,6 +146,11 @@ class View:
         )
         return Alert(", ".join(told))
 
+    def describe_absent(self, y: Array) -> str:
+        """Why members are blank in `y[member, time, ...]`. `trouble` does not tell of those that met `stop`."""
+        absent = np.isnan(y[:, -1]).reshape(len(y), -1).all(axis=1).sum()
+        return f"{absent:,} did not get that far" if absent and len(y) > 1 else "not reached" if absent else ""
+
     def describe_variables(self, most: int = MOST_PANELS) -> str:
         problem = self.plan.problem
         total, noun = (len(problem.measures), "measures") if self.measures else (len(problem.variables), "variables")
