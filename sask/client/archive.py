@@ -3,10 +3,13 @@
 It is a run of `.npy` arrays: the format's version, the last member's swept values, and then for each block of
 members its `y`, its outcomes as records, the members that have a reference history, and those histories. A sparse
 grid's probes follow, as their `y` and outcomes. Clients that know of none pass over them.
+
+The first release's client breaks on an ending or a method that it does not know. Later ones send `KNOWS_CODES`.
 """
 
 import io
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,7 @@ from numpy.typing import NDArray
 
 from sask.client.transport import ServiceError
 from sask.formula.evaluate import Array
+from sask.model.endings import Ending
 from sask.results.report import Source
 from sask.results.report.source import BLOCK_BYTES, gather_outcomes, gather_y
 from sask.run.outcomes import COLUMNS, Outcomes
@@ -22,11 +26,20 @@ from sask.run.probes import Probes
 from sask.spec.plan import Plan
 
 VERSION = 1
+KNOWS_CODES = "Sask-Codes"  # a header
+_FIRST_METHODS = 6
+# Each keeps the member's status, and any doubt. The other new endings need keys that such a client refuses.
+_NEAREST_ENDINGS: dict[int, int] = {
+    Ending.COARSE_GRID: Ending.INACCURATE,
+    Ending.STOPPED_ON_COARSE_GRID: Ending.STOPPED_INACCURATE,
+    Ending.CHATTERS: Ending.STALLED,
+    Ending.NEGATIVE_ROOT: Ending.UNDEFINED,
+}
 _OUTCOME_BYTES = 128  # roughly, for one member
 _REMEDY = "Install the versions of sask, NumPy and SciPy that the service has, or save the result with Job.download."
 
 
-def encode(source: Source, histories: Callable[[int, int], Mapping[int, Array]]) -> Iterator[bytes]:
+def encode(source: Source, histories: Callable[[int, int], Mapping[int, Array]], knows_codes: bool) -> Iterator[bytes]:
     """`histories` gives the reference histories in a range of members."""
     yield _npy(np.array(VERSION)) + _npy(_last_values(source.plan))
     rows = max(1, BLOCK_BYTES // (source.plan.member_bytes + _OUTCOME_BYTES))
@@ -35,6 +48,7 @@ def encode(source: Source, histories: Callable[[int, int], Mapping[int, Array]])
         indices = np.arange(start, stop)
         # In this order, a member that shows as ended has all its states, even if the job is resumed meanwhile.
         outcomes, y = gather_outcomes(source, indices), gather_y(source, indices)
+        outcomes = outcomes if knows_codes else _in_first_codes(outcomes)
         measured = histories(start, stop) if source.plan.reference != "none" else {}
         members, errors = np.array(list(measured), np.int64), np.array(list(measured.values()))
         yield from map(_npy, (y, _records(outcomes), members, errors))
@@ -66,6 +80,14 @@ def decode(plan: Plan, chunks: Iterable[bytes]) -> tuple[Array, Outcomes, dict[i
 def _last_values(plan: Plan) -> Array:
     columns = plan.sweep.values(np.array([plan.members - 1])).values()
     return np.array([column.flat[0] for column in columns if column.dtype.kind == "f"], np.float64)
+
+
+def _in_first_codes(outcomes: Outcomes) -> Outcomes:
+    """A newer method goes unnamed."""
+    endings = np.array([_NEAREST_ENDINGS.get(code, code) for code in range(256)], np.uint8)
+    return replace(
+        outcomes, ending=endings[outcomes.ending], method=outcomes.method * (outcomes.method < _FIRST_METHODS)
+    )
 
 
 def _records(outcomes: Outcomes) -> NDArray[Any]:

@@ -106,7 +106,10 @@ class Job:
             self.wait(timeout)
         plan = restore_plan(self._get("/spec") if is_abridged(self.info["spec"]) else self.info["spec"])
         y, outcomes, histories, probes = self._transport.fetch(
-            "GET", f"{self._path}/archive", lambda response: archive.decode(plan, response.iter_bytes())
+            "GET",
+            f"{self._path}/archive",
+            lambda response: archive.decode(plan, response.iter_bytes()),
+            headers={archive.KNOWS_CODES: "2"},
         )
         warn_of_trouble(plan, [outcomes])
         return Result(plan, y, lambda: outcomes, histories, probes)

@@ -12,6 +12,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sask
+from sask.client import archive
+from sask.model.endings import Ending
+from sask.spec import make_plan
 from support import solved
 from support.api import BLOW_UP, DECAY, ENDLESS, HEAT, LARGE, SMALL, SPARSE, decay_truth, idle_service, oscillator
 
@@ -187,3 +190,13 @@ def test_a_sparse_grid_is_tested_between_its_nodes_as_in_the_library(client):
         assert (other["converged"], other["warning"]) == (False, local["warning"])
         assert_allclose(other["error_estimate"], local["error_estimate"], rtol=1e-14)
     assert (job.info["members"]["total"], job.info["members"]["succeeded"], job.members()["total"]) == (25, 25, 25)
+
+
+def test_the_first_releases_client_gets_only_codes_that_it_knows(service):
+    problem = {"equations": {"x": "-1", "z": "sqrt(x)"}, "initial": {"x": 1, "z": 0}}
+    spec = {"problem": problem, "time": {"end": 2}, "solver": {"method": "implicit"}}
+    with sask.Client(service.url) as client, pytest.warns(sask.SolveWarning, match="below zero"):
+        job = client.submit(spec)
+        assert job.result().member(0)["method"]
+    _, outcomes, *_ = archive.decode(make_plan(spec), [service.http.get(f"/v1/jobs/{job.id}/archive").content])
+    assert (outcomes.ending[0], outcomes.method[0]) == (Ending.UNDEFINED, 0)

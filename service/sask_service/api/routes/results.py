@@ -164,12 +164,14 @@ async def get_solution(
 
 
 @router.get("/v1/jobs/{id}/archive", include_in_schema=False)
-async def get_archive(context: Shared, id: JobId) -> Response:
+async def get_archive(request: Request, context: Shared, id: JobId) -> Response:
     """All that a `Result` holds. Private to the Python client."""
 
     def start() -> Response:
         source = context.open(id)
-        pieces = Pieces(archive.encode(source, source.results.reference_histories))
+        pieces = Pieces(
+            archive.encode(source, source.results.reference_histories, archive.KNOWS_CODES in request.headers)
+        )
         return download(context, source.job, pieces, "application/octet-stream", {})
 
     return await context.pools.download_starts.run(start)
