@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import sask
 from sask.errors import RequestError
+from sask.results.report.formats import MEMBER_FORMATS
 from sask.run.outcomes import Outcomes
 from support.dosing import MEASURED, UNIT
 from support.solving import make_spec, periodic
@@ -120,6 +121,12 @@ def test_rows_that_were_never_solved_join_those_that_were(grid):
         assert np.isnan(outcomes.measures[:blank]).all()
         np.testing.assert_array_equal(outcomes.measures[blank:], solved.measures)
         assert outcomes.events[:, 0, 0].tolist() == [0] * blank + [1, 1]
+
+
+@pytest.mark.parametrize("format", MEMBER_FORMATS)
+def test_a_table_without_rows_has_their_columns(grid, format):
+    table = b"".join(MEMBER_FORMATS[format].encode(grid._source, np.arange(0)))
+    assert (b"measures.top" in table, b"events.kick.count" in table) == (True, True)
 
 
 def test_they_are_in_datasets_and_files(grid, tmp_path):

@@ -86,7 +86,10 @@ def gather_outcomes(source: Source, members: Indices) -> Outcomes:
     """The outcomes of these members in the order given, reading the source from front to back once."""
     ascending, places = np.unique(members, return_inverse=True)
     blocks = [block for _, block in read_outcomes(source, ascending)]
-    return Outcomes.concatenate(blocks)[places] if blocks else Outcomes.pending(0, source.plan.sample_shape)
+    if not blocks:
+        problem = source.plan.problem
+        return Outcomes.pending(0, source.plan.sample_shape).widened(len(problem.events), len(problem.measures))
+    return Outcomes.concatenate(blocks)[places]
 
 
 def _or_all(source: Source, members: Indices | None) -> Indices:

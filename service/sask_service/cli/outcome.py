@@ -141,7 +141,9 @@ def _print_members(page: Document, several_methods: bool) -> None:
         columns.append(("status", [status_text(member["status"]) for member in members]))
     if several_methods and "solver" not in targets:
         columns.append(("method", [member["method"] or "-" for member in members]))
-    columns += [(name, [number(m["measures"][name]) for m in members]) for name in measures[:_MOST_MEASURES]]
+    for name in measures[:_MOST_MEASURES]:
+        heading = f"measures.{name}" if name in (*targets, *variables) else name
+        columns.append((heading, [number(m["measures"][name]) for m in members]))
     columns += [(f"{name} ×", [number(m["events"][name]["count"]) for m in members]) for name in events[:_MOST_EVENTS]]
     columns.append(("t", [number(member["t"]) for member in members]))
     columns += [(name, [state_value(m["final"][name]) for m in members]) for name in shown]

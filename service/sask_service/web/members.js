@@ -29,7 +29,7 @@ function columnsOf(job) {
     { key: "status", heading: "status", cell: (member) => statusCell(member) },
     ...namesIn(measures).map((name) => ({
       key: `measures.${name}`,
-      heading: name,
+      heading: job.variables.includes(name) || job.targets.includes(name) ? `measures.${name}` : name,
       cell: (member) => number(member.measures[name]),
     })),
     ...namesIn(problem.events).map((name) => ({
