@@ -105,8 +105,11 @@ class Run:
     def measure_exact_errors(self) -> None:
         """Of the members that have ended in this run."""
         if self.plan.problem.exact and len(ended := np.flatnonzero(self._going & (self._progress.ending > 0))):
-            errors = exact_errors(self._members, ended, self._last_times()[ended], self._last_states()[ended])
-            self._held["exact_error"][ended] = errors
+            t, final = self._last_times()[ended], self._last_states()[ended]
+            if self.plan.problem.conditions:  # the solver does not keep the values at the walls
+                settable = Reports(self.plan.problem, self._progress.reported).settable[ended]
+                final = self._members.with_observables(ended, t, final, settable)
+            self._held["exact_error"][ended] = exact_errors(self._members, ended, t, final)
 
     def _last_times(self) -> Array:
         batch, elapsed = self._batch, self._progress.elapsed

@@ -157,3 +157,15 @@ def test_events_tables_and_measures(solver):
     )
     measures = {"low": {"time_of_min": "x"}, "wild": {"mean": "sin(20*x)", "from": "k"}, "fast": {"first": "v > 0.1"}}
     assert_same_however_cut(spec | {"measures": measures})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_slices_exact_error_has_the_values_at_the_walls():
+    domain, walls = {"x": {"interval": [0, 2], "points": 17}}, {"u": {"left": "u_x = 0", "right": "u = exp(-t)*cos(2)"}}
+    problem = {"exact": {"u": "exp(-t)*cos(x)"}, "parameters": {"q": 1}, "stop": "max(u) < q", "boundary": walls}
+    spec = make_spec(
+        {"u": "u_xx"}, {"u": "cos(x)"}, 1, sweep={"q": [0.1, 0.5, 2]}, reference="all", domain=domain, **problem
+    )
+    errors = advance(make_plan(spec), 0, 3, seconds=np.inf).outcomes.exact_error[:, 1]
+    np.testing.assert_array_equal(errors, sask.solve(spec).members["errors.exact.linf"])
+    assert errors.max() < 1e-9
