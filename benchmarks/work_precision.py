@@ -91,7 +91,7 @@ def _stiff_panel(name: str) -> Panel:
 
 
 def _draw(panels: dict[str, Panel], cost: str, path: Path) -> None:
-    figure = Figure((max(8, 3 * len(panels)), 3.8), layout="constrained")
+    figure = Figure((max(10, 3 * len(panels)), 3.8), layout="constrained")
     lines = {}
     for axes, (title, panel) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
         for label, curve in panel.items():

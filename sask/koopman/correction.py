@@ -31,9 +31,11 @@ from sask.compiler.trace import (
     nowhere,
     real,
     repeat,
+    smaller,
     span,
     spend,
     sqrt,
+    square,
     subroutine,
     total,
     when,
@@ -46,6 +48,7 @@ from sask.stepping.lanes import EPSILON, Lanes
 
 _MOST_ROUNDS = 14
 _ROUGHNESS = 1e-3  # the highest difference of x allowed over the check points, relative to its motion
+_LEAST_SHARE = 0.2  # of the highest difference that the lower ones suggest
 
 
 def _lagrange_coefficients(checks: int) -> list[list[float]]:
@@ -201,7 +204,15 @@ class Corrector:
         for power, weights in enumerate(self._lagrange, 1):
             self._slope.part(0, self._lanes.size)[...] = weights[middle] * self._piece
             self._box.lift(self._slope, self.flow.forcing[power])
-        return self._follow(wanted, Flag.of(False))
+        return self._follow(wanted, Flag.of(False)) * self._understatement()
+
+    def _understatement(self) -> Real:
+        """The defects' highest difference can pass through zero by chance. The two below it then show its size."""
+        weight, identity = self._weights[self._checks - 1], np.eye(self._checks + 1)
+        central = (np.diff(identity, self._checks - fewer, axis=0).mean(axis=0)[1:].tolist() for fewer in range(3))
+        highest, second, third = (total(square(mix(row, self._defects) * weight)) for row in central)
+        least = second * smaller(second / third, 1.0) * _LEAST_SHARE**2
+        return where(least > highest, sqrt(least / (highest + 1e-6 * least)), 1.0)
 
     def open(self, wanted: Mask) -> None:
         """Prepare `state_at` for the step just taken."""

@@ -130,3 +130,11 @@ def test_a_correction_is_not_lost_in_the_rounding_of_a_wild_one():
     solver, sweep = {"method": "sask", "rtol": 1e-11, "atol": 1e-13}, {"w": np.linspace(100, 300, 48)}
     result = solve(bridge, {"v": 0}, 1, solver, parameters={"w": 1}, sweep=sweep, reference="none")
     assert 0 <= result.y.min() <= result.y.max() < 10
+
+
+def test_no_member_meets_an_error_estimate_that_vanishes_by_chance():
+    angles = np.linspace(0.1, 3, 8192)
+    solver, time = {"method": "sask", "rtol": 1e-9, "atol": 1e-9}, {"end": 10, "outputs": 1}
+    result = solve({"x": "v", "v": "-sin(x)"}, {"x": 1, "v": 0}, time, solver, sweep={"initial.x": angles})
+    x, v = result.y[:, 0].T
+    np.testing.assert_allclose(v**2 / 2 - np.cos(x), -np.cos(angles), atol=5e-9, rtol=0)
