@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TypeVar
 
-from sask.formula.tree import COMPARISONS, Node, node, number, walk
+from sask.formula.tree import COMPARISONS, TIME, Node, leaf, node, number, walk
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -56,6 +56,11 @@ def derivatives(roots: Sequence[Node], seeds: Mapping[Node, dict[Key, Node]]) ->
 def jacobian(roots: Sequence[Node], variables: Sequence[Node]) -> list[dict[int, Node]]:
     """Each tree's partial derivatives, by the index of the variable."""
     return derivatives(roots, {variable: {index: ONE} for index, variable in enumerate(variables)})
+
+
+def motion_of(equations: Sequence[Node]) -> dict[Node, Node]:
+    """The direction `along` which a formula's derivative is its rate of change on a solution."""
+    return {leaf("state", index): rate for index, rate in enumerate(equations)} | {TIME: ONE}
 
 
 def along(roots: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:

@@ -194,7 +194,7 @@ class BlockModes(Modes):
                 (product,) = self._products(z, [scratch[source]], entry)
                 is_diagonal = (entry // block).equals(entry % block) & (k > 0)
                 diagonal = real(is_diagonal.choose(1, 0)) * reciprocals[k]
-                Complex(product.real + diagonal, product.imag).store(table_of(scratch[target]), entry * PAIR)
+                (product + diagonal).store(table_of(scratch[target]), entry * PAIR)
 
     def _double(self, source: Index, target: Index) -> None:
         olds = [self._scratch[source + k] for k in range(self.functions)]

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from sask.formula.derivative import along
-from sask.formula.tree import SWITCHES, TIME, Node, containing, leaf, node, number, substitute, walk
+from sask.formula.derivative import along, motion_of
+from sask.formula.tree import SWITCHES, TIME, Node, containing, node, number, substitute, walk
 from sask.model.algebra import expand
 from sask.model.products import with_plain_signs
 from sask.model.rules import DIRECTION, ELAPSED, GATE
@@ -72,7 +72,7 @@ def _steep_phases(equations: Sequence[Node]) -> list[Node]:
 def next_crests(equations: Sequence[Node]) -> list[Node]:
     """The distances at which those whose phase holds a state next turn, if they keep their present pace."""
     turns = [phase * (1 / math.pi) for phase in _steep_phases(equations) if containing([phase], "state")]
-    motion = {leaf("state", index): rate for index, rate in enumerate(equations)} | {TIME: number(1)}
+    motion = motion_of(equations)
     distances = []
     for turn, rate in zip(turns, along(turns, motion) if turns else (), strict=True):
         ahead = turn * node("sign", DIRECTION * rate)

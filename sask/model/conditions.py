@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from sask.formula.derivative import along, jacobian
+from sask.formula.derivative import along, jacobian, motion_of
 from sask.formula.logic import FALSE, at_most, below, both, choice, denied, either, is_finite, is_nan
 from sask.formula.tree import TIME, Node, containing, leaf, node, number, substitute, walk
 from sask.model.rules import AGAIN, DIRECTION, ELAPSED, ROUNDING, RTOL, Rules
@@ -50,10 +50,14 @@ def is_pointwise(tree: Node) -> bool:
     return any(part.op in ("state", "space") for part in walk([tree], lambda part: part.op == "least"))
 
 
+def state_tolerance(state: Node) -> Node:
+    return leaf("setting", state.value) + RTOL * node("abs", state)
+
+
 def uncertainty(tree: Node) -> Node:
     """What the solver's tolerance, and the rounding of time, come to in a formula of states."""
     used = [part for part in walk([tree]) if part.op == "state"]
-    errors = [leaf("setting", state.value) + RTOL * node("abs", state) for state in used]
+    errors = [state_tolerance(state) for state in used]
     errors.append(4 * sys.float_info.epsilon * node("abs", TIME))
     slopes = jacobian([tree], [*used, TIME])[0].items()
     terms = (node("abs", slope) * errors[place] for place, slope in slopes)
@@ -108,7 +112,7 @@ class Conditions:
     def follow(self, present: Callable[[Sequence[Node]], list[Node]]) -> dict[Node, Node]:
         """Watch each comparison, and return its truth in this round. `present` brings a formula up to date."""
         rules, followed = self._rules, list(self._followed.values())
-        motion = {leaf("state", index): rate for index, rate in enumerate(rules.equations)} | {TIME: number(1)}
+        motion = motion_of(rules.equations)
         levels = [each.level for each in followed]
         rates = [number(0)] * len(levels) if self._has_fields else along(levels, motion)
         for each, rate in zip(followed, rates, strict=True):

@@ -65,7 +65,7 @@ class Convolver:
         return Table(self._buffers[index].pointer)
 
     def symbol(self, circulant: Any) -> Table:
-        return Table(Table(self._plan.symbols).pointer + circulant * self._plan.fourier.size)
+        return Table(self._plan.symbols).after(circulant * self._plan.fourier.size)
 
     @subroutine
     def apply(self, circulant: Index, spectrum: Table, out: Table) -> None:
@@ -100,7 +100,7 @@ class Convolver:
         size = Cell(Index.of(points))
 
         def diagonals(fold: Any) -> Table:
-            return Table(Table(self._plan.taps).pointer + (circulant * (folds + 1) + fold) * (2 * points + WIDE))
+            return Table(self._plan.taps).after((circulant * (folds + 1) + fold) * (2 * points + WIDE))
 
         for i in span(0, points, LANES):
             self._buffer(0).set_pack(i, source.pack(i))
@@ -129,4 +129,4 @@ class Convolver:
     @subroutine
     def _toeplitz(self, diagonals: Table, size: Index, x: Table, out: Table) -> None:
         """out_i = Σ_j diagonals_(size+i-j) x_j."""
-        multiply(Table(diagonals.pointer + size), -1, size, x, out)
+        multiply(diagonals.after(size), -1, size, x, out)

@@ -2,10 +2,11 @@
 
 import sys
 
-from sask.formula.derivative import along, jacobian
+from sask.formula.derivative import along, jacobian, motion_of
 from sask.formula.logic import FALSE, both, either, is_nan
-from sask.formula.tree import TIME, Node, leaf, node, number, substitute, walk
-from sask.model.rules import AGAIN, ELAPSED, RTOL, Rules
+from sask.formula.tree import Node, node, number, substitute, walk
+from sask.model.conditions import SLIVER, state_tolerance
+from sask.model.rules import AGAIN, ELAPSED, Rules
 from sask.model.sliding import Pushes
 from sask.model.switches import Surface, are_kept
 
@@ -13,14 +14,13 @@ _TOLERANCES_OFF = 100.0  # that a solution may stray from a switch that it slide
 _PUSH_ROUNDING = 1e-11  # of the jump. A member that has just left a switch must not be caught again by rounding
 _PLAY, _LEAVING_PLAY = 1e-4, 0.1  # tolerances
 _DRIFT = 16 * sys.float_info.epsilon
-_SLIVER = sys.float_info.min
 
 
 def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes], is_watched: bool) -> dict[Node, Node]:
     """Watch each surface, and change its mode when that no longer holds. Returns the side of each after that."""
     new_modes: dict[Node, Node] = {}
     slides_at_all = sum((surface.is_sliding for surface in pushes), number(0))
-    motion = {leaf("state", index): rate for index, rate in enumerate(rules.equations)} | {TIME: number(1)}
+    motion = motion_of(rules.equations)
     for surface in surfaces:
         margins, mode = surface.margins, surface.mode
         *seen, following = substitute([*margins, surface.natural], new_modes)
@@ -42,7 +42,7 @@ def follow(rules: Rules, surfaces: list[Surface], pushes: dict[Surface, Pushes],
             ]
             # At rest on the switch, it first finds out where the equations take it.
             has_side = node("abs", mode) - (0 if surface.is_staircase else 1)
-            is_held = are_kept([nearness, *towards, sum(towards, number(0)) - _SLIVER])
+            is_held = are_kept([nearness, *towards, sum(towards, number(0)) - SLIVER])
             is_caught = both(is_held, are_kept([has_side]))
             if is_watched and not surface.is_staircase:
                 # Even that would show. So it gets another round, and is caught if it is about to move.
@@ -73,6 +73,5 @@ def tolerance_of(level: Node) -> Node:
     used = [each for each in walk([level]) if each.op == "state"]
     total = number(0)
     for index, slope in jacobian([level], used)[0].items():
-        tolerance = leaf("setting", used[index].value) + RTOL * node("abs", used[index])
-        total += node("abs", slope) * tolerance
+        total += node("abs", slope) * state_tolerance(used[index])
     return total

@@ -8,8 +8,8 @@ its λ leaves [0, 1].
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from sask.formula.derivative import along, jacobian
-from sask.formula.tree import COMPARISONS, TIME, Node, containing, leaf, node, number, substitute, walk
+from sask.formula.derivative import along, jacobian, motion_of
+from sask.formula.tree import COMPARISONS, Node, containing, node, number, substitute, walk
 from sask.model.blending import Blender, share_of
 from sask.model.rules import DIRECTION
 from sask.model.switches import Surface, Switches
@@ -61,7 +61,7 @@ def slide(equations: Sequence[Node], surfaces: Sequence[Surface]) -> Slide:
     if not surfaces:
         return Slide(list(equations), {}, list)
     motion, unknowns = Blender(surfaces).blend(equations), [share_of(surface) for surface in surfaces]
-    velocity = {leaf("state", index): rate for index, rate in enumerate(motion)} | {TIME: number(1)}
+    velocity = motion_of(motion)
     rates = along([surface.level for surface in surfaces], velocity)
     slopes = jacobian(rates, unknowns)
     is_linear = not containing([slope for row in slopes for slope in row.values()], "share")

@@ -96,7 +96,7 @@ class WalledSystem(FieldSystem):
         points = self.model.points
         spectrum, values = Vector(points), Table(point.pointer + field * points)
         Multiplier(self.model.analyses).convolve(field, values, Flag.of(True), Table(spectrum.pointer))
-        return spectrum, Each(points, Table(Table(self.model.fineness).pointer + field * (points + LANES)).pack)
+        return spectrum, Each(points, Table(self.model.fineness).after(field * (points + LANES)).pack)
 
 
 class WalledModel(FieldModel):

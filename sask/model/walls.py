@@ -14,7 +14,7 @@ from itertools import product
 
 import numpy as np
 
-from sask.formula.derivative import along, jacobian
+from sask.formula.derivative import along, jacobian, motion_of
 from sask.formula.evaluate import evaluate
 from sask.formula.tree import (
     SPACE,
@@ -169,7 +169,7 @@ def _projected(domain: WalledDomain, equations: Sequence[Node]) -> list[Node]:
     rates, conditions = substitute(equations, fields), [each for each in domain.conditions if each.field in chosen]
     if not chosen:
         return rates
-    motion = {leaf("state", field): rate for field, rate in enumerate(rates)} | {TIME: number(1)}
+    motion = motion_of(rates)
     others = {state: values for state, values in fields.items() if state.value not in chosen}
     motion |= zip(others, along([*others.values()], motion), strict=True)
 
@@ -206,7 +206,7 @@ def with_plain_rates(trees: Sequence[Node], equations: Sequence[Node], domain: D
     """At a wall, u' follows from the condition. The equation does not hold there, and may have no value."""
     if isinstance(domain, WalledDomain) and containing(trees, "rate"):
         fields = completed(domain)
-        motion = {leaf("state", field): rate for field, rate in enumerate(equations)} | {TIME: number(1)}
+        motion = motion_of(equations)
         rates = [node("rate", equations[state.value], value=state.value) for state in fields]
         trees = substitute(trees, dict(zip(rates, along([*fields.values()], motion), strict=True)))
     return without_rates(trees)

@@ -55,10 +55,10 @@ class Course:
 
     def finish(self, budget: float = np.inf) -> None:
         """Go on until all have ended, or look like needing more work than this in all. Those are left pending."""
-        progress, span, unlimited = self._batch.progress, np.abs(self._batch.span), np.array([np.iinfo(np.int64).max])
+        progress, unlimited = self._batch.progress, np.array([np.iinfo(np.int64).max])
+        span = np.maximum(np.abs(self._batch.span), np.finfo(np.float64).tiny)  # a member may stop at the start
         while self.advance(_WORK, unlimited):
-            spans = np.maximum(span[self._pending], np.finfo(np.float64).tiny)  # a member may stop at the start
-            covered = (progress.elapsed[self._pending] / spans).max() if budget < np.inf else 1.0
+            covered = (progress.elapsed[self._pending] / span[self._pending]).max() if budget < np.inf else 1.0
             if self.spent > budget * max(covered, _LEAST_COVERED):
                 return
 

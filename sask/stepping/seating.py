@@ -32,7 +32,7 @@ class Seating:
     def _record(self, member: Index) -> Iterator[tuple[Vector, Table]]:
         first = member * self._batch.record_size
         for vector in self._kept:
-            yield vector, Table(Table(self._batch.records).pointer + first)
+            yield vector, Table(self._batch.records).after(first)
             first += vector.size
 
     def seat_next(self) -> None:
