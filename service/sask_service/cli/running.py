@@ -75,7 +75,7 @@ def run(
 @contextmanager
 def _terminated_as_interrupted() -> Iterator[None]:
     """SIGTERM, which batch systems send, stops the workers and removes temporary files as Ctrl-C does."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = signal.signal(signal.SIGTERM, _terminate)
     try:
         yield
     finally:
@@ -166,3 +166,11 @@ def _tell_how_to_return(jobs: Sequence["Job"]) -> None:
     for job in jobs:
         if job.info["status"] not in ENDED:
             say(f"The job goes on. Use `sask show {job.id} --wait` or `sask cancel {job.id}`.", aside=True)
+
+
+class _Terminated(KeyboardInterrupt):
+    """A plain one that passes through generated code, as imports run, makes `python -m` die by SIGINT at its exit."""
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
